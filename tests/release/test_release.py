@@ -33,17 +33,21 @@ def assert_kept(now, then, where="result"):
         assert now == then, where
 
 
-def test_signatures_only_gain_optional_arguments():
+def assert_signatures_kept(frozen):
     def positional(parameters):
         return [each for each in parameters if each[1].startswith("POSITIONAL")]
 
     current = signatures()
-    for name, then in SIGNATURES.items():
+    for name, then in frozen.items():
         now = current[name]
         assert positional(now)[: len(positional(then))] == positional(then), name
         assert [each for each in then if each not in now] == [], name
         new = [each for each in now if each not in then and not each[1].startswith("VAR")]
         assert [each for each in new if each[2] == "_empty"] == [], name
+
+
+def test_signatures_only_gain_optional_arguments():
+    assert_signatures_kept(SIGNATURES)
 
 
 @pytest.mark.parametrize("name", RESULTS)
