@@ -30,7 +30,7 @@ _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
-def held() -> Iterator[list[str]]:
+def collect_notices() -> Iterator[list[str]]:
     """Collect this thread's warnings in place of showing them. The filters are not touched."""
     messages: list[str] = []
     token = _held.set(messages)

@@ -8,11 +8,11 @@ import pandas as pd
 from fdr_accessor._arguments.docstrings import documented
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats
+from fdr_accessor._calls import tables
 from fdr_accessor._core import guarantees
 from fdr_accessor._core.gamma import Gamma
 from fdr_accessor._core.per_test import PerRow
 from fdr_accessor._core.schedules import Schedule
-from fdr_accessor._engine import tables
 from fdr_accessor._engine.state import start
 
 

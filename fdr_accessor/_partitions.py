@@ -18,15 +18,15 @@ from numpy.typing import ArrayLike
 
 from fdr_accessor import _checks
 from fdr_accessor._arguments.settings import Settings
+from fdr_accessor._calls import tables
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.batches import read_batches
 from fdr_accessor._cells.times import read_times
-from fdr_accessor._engine import tables
-from fdr_accessor._engine.state import Reading, State, start
-from fdr_accessor._messages import OnlineFDRWarning, held, show_some, warn
+from fdr_accessor._engine.state import Reading, start
+from fdr_accessor._messages import OnlineFDRWarning, collect_notices, show_some, warn
 from fdr_accessor._table import output
 from fdr_accessor._table.read import WHOLLY_EMPTY, read_streams
-from fdr_accessor._table.roles import Cast, Extent, cast
+from fdr_accessor._table.roles import Cast, cast
 
 PLACE, STREAM = "place", "stream"
 # A row's place is its partition's number times this, plus its position there.
@@ -47,7 +47,7 @@ class Call(NamedTuple):
 
     def cast(self, frame: pd.DataFrame) -> Cast:
         settings = Settings(self.method, self.options)
-        with held():  # `annotate` finds the same
+        with collect_notices():  # `annotate` finds the same
             return cast(output.without(frame, output.earlier_outputs(frame, settings)), settings)
 
 
@@ -136,7 +136,7 @@ def survey(packed: pd.DataFrame, call: Call) -> pd.DataFrame:
     for role in columns.keys() & SURVEYED:
         column = columns[role]
         # Unreadable cells are reported by `annotate`, which has the evidence of all partitions.
-        with suppress(ValueError), held():
+        with suppress(ValueError), collect_notices():
             read = read_batches(column) if role == "batch" else read_times(column)
             if not read.missing.all():
                 found.append((role, read.kind, getattr(read, "order", None)))
@@ -160,20 +160,13 @@ def annotate(packed: pd.DataFrame, findings: pd.DataFrame | None, call: Call) ->
         kinds = {role: kind for role, kind, _ in found}
         orders = {role: order for role, _, order in found if isinstance(order, str)}
         state = state._replace(reading=Reading(call.cast(frame).form, kinds, orders))
-    with held() as messages:
-        result = feed_whole(settings, state, frame)
+    with collect_notices() as messages:
+        result = tables.feed_whole(settings, state, frame)
     tested = pack(result, packed[PLACE])
     if result[settings.prefix + "threshold"].notna().to_numpy().any():
         messages.append(_TESTED)
     tested.attrs[_DOUBTS] = [message for message in messages if message not in call.said]
     return tested
-
-
-def feed_whole(settings: Settings, state: State, frame: pd.DataFrame) -> pd.DataFrame:
-    """Test whole streams. A list as batch names columns, even if it is as long as the frame."""
-    batch = settings.options["batch"]
-    extent: Extent = "unknown" if isinstance(batch, list) and len(batch) == len(frame) else "whole"
-    return tables.feed(settings, state, frame, remember=False, extent=extent)[0]
 
 
 def doubts(tested: pd.DataFrame) -> pd.DataFrame:

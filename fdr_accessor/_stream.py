@@ -8,10 +8,11 @@ import pandas as pd
 
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats
+from fdr_accessor._calls import live_arguments, lookahead, overview, tables
+from fdr_accessor._calls.precompile import precompile
+from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._cells import labels
-from fdr_accessor._engine import calls, live, lookahead, overview, tables
-from fdr_accessor._engine.rehearsal import rehearse
-from fdr_accessor._engine.shelf import Shelf
+from fdr_accessor._engine import live
 from fdr_accessor._engine.state import State, start
 from fdr_accessor._messages import warn
 from fdr_accessor._saving import document, files
@@ -80,7 +81,7 @@ class Stream:
             warn(settings.procedure.caution)
         # By way of the saved form, so that the caller's lists and arrays are not shared.
         saved = document.write(settings, start(settings))
-        self._shelf = Shelf(*document.read(saved, document.functions_of(settings)))
+        self._shelf = StreamCache(*document.read(saved, document.functions_of(settings)))
 
     def test(self, p: float | str, *, by: Hashable = None) -> Decision:
         """Test one more p-value, as a group of its own.
@@ -102,7 +103,7 @@ class Stream:
         False
         """
         shelf = self._shelf
-        value = calls.read_value(shelf.settings, p)
+        value = live_arguments.read_value(shelf.settings, p)
         lookahead.check_needs_no_row(shelf.settings, shelf.form, "test")
         return _decision(shelf.test(self._key(by), value))
 
@@ -130,8 +131,8 @@ class Stream:
         """
         lookahead.check_can_wait(self._settings)
         lookahead.check_needs_no_row(self._settings, self._shelf.form, "plan")
-        names = calls.read_ids(ids)
-        calls.refuse_ids([name for name in names if self._shelf.is_pending(name)])
+        names = live_arguments.read_ids(ids)
+        live_arguments.refuse_ids([name for name in names if self._shelf.is_pending(name)])
         index = labels.as_index(names, "id")
         results = self._shelf.plan(self._key(by), names)
         return pd.Series(results["threshold"], index, name="threshold", copy=True)
@@ -161,8 +162,10 @@ class Stream:
         Decision(threshold=0.0025..., rejected=True, fdp_hat=0.0025...)
         """
         name = self._shelf.known_id(labels.check(id, "id"))
-        value = calls.read_value(self._settings, p)
-        return _decision(self._shelf.observe(name, value, calls.read_end(self._shelf.reading, end)))
+        value = live_arguments.read_value(self._settings, p)
+        return _decision(
+            self._shelf.observe(name, value, live_arguments.read_end(self._shelf.reading, end))
+        )
 
     @overload
     def update(
@@ -202,7 +205,7 @@ class Stream:
             raise TypeError(f"Expected a DataFrame or Series, not a {type(rows).__name__}.")
         result, state = tables.extend(settings, state, frame, id)
         answer = other[1](result) if other else result
-        self._shelf = Shelf(settings, state)
+        self._shelf = StreamCache(settings, state)
         return answer
 
     def next_threshold(
@@ -249,7 +252,7 @@ class Stream:
         >>> stream.test(0.001).rejected
         True
         """
-        rehearse(self._settings)
+        precompile(self._settings)
 
     @property
     def pending(self) -> pd.Series:
@@ -321,7 +324,7 @@ class Stream:
         0.025
         """
         stream = cls.__new__(cls)
-        stream._shelf = Shelf(*files.load(path, functions))
+        stream._shelf = StreamCache(*files.load(path, functions))
         return stream
 
     # A pickle holds the versioned document too, so that later releases can open it.
@@ -330,14 +333,16 @@ class Stream:
         return {"document": saved, "functions": document.functions_of(self._settings)}
 
     def __setstate__(self, pickled: "_Pickled") -> None:
-        self._shelf = Shelf(*document.read(pickled["document"], pickled["functions"]))
+        self._shelf = StreamCache(*document.read(pickled["document"], pickled["functions"]))
 
     def __repr__(self) -> str:
         return f"<Stream {self._settings.method}: {overview.line(self._settings, self._state)}>"
 
     def _key(self, by: Hashable) -> Hashable:
         return (
-            None if (key := calls.read_key(self._settings, by)) is None else self._shelf.known(key)
+            None
+            if (key := live_arguments.read_key(self._settings, by)) is None
+            else self._shelf.known(key)
         )
 
     @property

@@ -20,9 +20,9 @@ from dask.dataframe.utils import make_meta
 from fdr_accessor import _partitions
 from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arguments.settings import Settings
-from fdr_accessor._engine import tables
+from fdr_accessor._calls import tables
 from fdr_accessor._engine.state import start
-from fdr_accessor._messages import held, warn
+from fdr_accessor._messages import collect_notices, warn
 from fdr_accessor._methods import Methods, Shared
 
 __all__ = ["DaskOnlineFDRAccessor"]
@@ -72,7 +72,7 @@ class DaskOnlineFDRAccessor(Methods):
             )
         # The call on no rows checks the columns, warns of unused ones and gives the dtypes.
         empty = _partitions.bare(make_meta(self._frame))
-        with held() as said:
+        with collect_notices() as said:
             meta = tables.feed(settings, start(settings), empty, remember=False)[0]
         for message in said:
             warn(message)

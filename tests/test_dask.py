@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from fdr_accessor import OnlineFDRWarning, Stream
-from fdr_accessor._engine import tables
+from fdr_accessor._calls import tables
 from fdr_accessor._procedures.registry import METHODS
 from tests.support import pvalues, run
 

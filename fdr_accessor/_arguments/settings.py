@@ -108,14 +108,15 @@ class Settings:
                 + ": it needs every earlier result. Name batch= or time= alone, or pass "
                 "infer=False to take the rows as they stand."
             )
-        if "weights" in self.procedure.per_test and self.opening(form):
+        size = self.first_group_size(form)
+        if "weights" in self.procedure.per_test and size:
             raise ValueError(
-                f"With lag={form.lag}, the first {self.opening(form):,} tests are one group, whose "
+                f"With lag={form.lag}, the first {size:,} tests are one group, whose "
                 "weights are not all known when it is planned. Pass one_by_one=True."
             )
         return form
 
-    def opening(self, form: Form) -> int:
+    def first_group_size(self, form: Form) -> int:
         """Give the size of a stream's first group, where one lag fixes it in advance; else 0."""
         if form.axis != ROWS or not form.lag or self.one_by_one:
             return 0

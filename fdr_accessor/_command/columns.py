@@ -14,7 +14,7 @@ from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.times import read_times
 from fdr_accessor._command.request import Hints, Option
-from fdr_accessor._command.table import SAMPLE, Table, Wanted, as_text, find
+from fdr_accessor._command.table import SAMPLE, FileTable, Wanted, as_text, find
 from fdr_accessor._core.per_test import PER_TEST
 from fdr_accessor._messages import show, warn
 from fdr_accessor._table.headers import roles_of
@@ -41,12 +41,16 @@ def names_in(option: Option) -> list[str]:
     ]
 
 
-def places(table: Table, names: Sequence[str]) -> set[int]:
+def places(table: FileTable, names: Sequence[str]) -> set[int]:
     return {at for name in names for at in find(table.names, name)}
 
 
 def typed(
-    table: Table, hints: Hints, wanted: Wanted, options: Mapping[str, Option], ids: Sequence[str]
+    table: FileTable,
+    hints: Hints,
+    wanted: Wanted,
+    options: Mapping[str, Option],
+    ids: Sequence[str],
 ) -> pd.DataFrame:
     """Type the metadata as read_csv would. Ids and streams are text."""
     names, is_typed = table.names, table.source == "typed"
@@ -117,7 +121,7 @@ def _pvalues(cells: pd.Series) -> pd.Series:
     return pd.Series(values, index=cells.index)
 
 
-def _decimal_mark(table: Table, values: list[int]) -> str | None:
+def _decimal_mark(table: FileTable, values: list[int]) -> str | None:
     """Find the decimal mark from the p-values, or else from all the numbers."""
     top = table.cells.iloc[:SAMPLE]
     for part in (top.iloc[:, values], top):

@@ -7,11 +7,11 @@ import pandas as pd
 
 from fdr_accessor._accessor import OnlineFDRAccessor
 from fdr_accessor._arguments.settings import Settings
+from fdr_accessor._calls.tables import feed_whole
 from fdr_accessor._command import columns
 from fdr_accessor._command.request import Hints, Option
-from fdr_accessor._command.table import Table, Wanted
+from fdr_accessor._command.table import FileTable, Wanted
 from fdr_accessor._engine.state import start
-from fdr_accessor._partitions import feed_whole
 from fdr_accessor._procedures.registry import METHODS
 from fdr_accessor._table.record import records
 
@@ -37,7 +37,7 @@ class Decider:
         self.wanted = Wanted(role, None if name is None else str(name))
         self.labels = columns.names_in(self.options.get("by"))  # columns that must stay text
 
-    def decide(self, table: Table) -> Decisions:
+    def decide(self, table: FileTable) -> Decisions:
         frame = columns.typed(table, self.hints, self.wanted, self.options, [])
         result = feed_whole(self.settings, start(self.settings), frame)
         return Decisions.of(result, repr(OnlineFDRAccessor(result).summary()))

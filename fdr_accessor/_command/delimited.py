@@ -14,7 +14,7 @@ from fdr_accessor._command import aligned, header, layout
 from fdr_accessor._command.header import Header
 from fdr_accessor._command.progress import counted, working
 from fdr_accessor._command.request import Hints
-from fdr_accessor._command.table import SAMPLE, Grid, Table, Wanted, is_number
+from fdr_accessor._command.table import SAMPLE, FileTable, Grid, Wanted, is_number
 from fdr_accessor._messages import show, warn
 
 ALIGNED = ""  # no separator: each column stands under its name
@@ -29,7 +29,7 @@ class _Reading(NamedTuple):
     top: Grid
 
 
-def read(text: str, hints: Hints, wanted: Wanted) -> Table:
+def read(text: str, hints: Hints, wanted: Wanted) -> FileTable:
     if _MARKUP.match(text[:1000]):
         raise ValueError("The file is HTML, XML or JSON, not a table. Save it as .xlsx or CSV.")
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))

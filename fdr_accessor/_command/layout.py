@@ -7,10 +7,19 @@ import pandas as pd
 
 from fdr_accessor._arrays.types import Ints
 from fdr_accessor._cells.numbers import parse_figure
-from fdr_accessor._command import strays
+from fdr_accessor._command import non_data_rows
 from fdr_accessor._command.header import Header, extent, is_ornament
 from fdr_accessor._command.request import Hints
-from fdr_accessor._command.table import SAMPLE, Grid, Source, Table, Wanted, blank, is_number, unit
+from fdr_accessor._command.table import (
+    SAMPLE,
+    FileTable,
+    Grid,
+    Source,
+    Wanted,
+    blank,
+    is_number,
+    unit,
+)
 from fdr_accessor._messages import show, warn
 
 
@@ -39,7 +48,7 @@ def cut(
     wanted: Wanted,
     source: Source,
     may_be_short: bool = True,
-) -> Table:
+) -> FileTable:
     """Take the rows below the header."""
     names, noun = grid.row(header.at), unit(source)
     rows = np.arange(header.at + 1, len(grid))
@@ -56,7 +65,7 @@ def cut(
         names = ["", *names]
     if source == "workbook":
         names += [""] * (int(grid.widths[rows].max(initial=0)) - len(names))
-    rows = strays.without_notes(grid, rows, names, wanted, noun)
+    rows = non_data_rows.without_notes(grid, rows, names, wanted, noun)
     rows = rows[~_listed(grid.lines[rows], hints.drop)]
     if source == "text":
         _check_widths(grid, rows, names, may_be_short)
@@ -64,11 +73,11 @@ def cut(
     columns = {at: grid.column(at, rows) for at in range(len(names))}
     kept = [at for at, name in enumerate(names) if name.strip() or not blank(columns[at]).all()]
     cells = pd.DataFrame({at: columns[at] for at in kept}, index=grid.lines[rows], dtype=object)
-    table = Table(
+    table = FileTable(
         cells.set_axis(pd.Index([names[at] for at in kept], dtype=object), axis=1), source
     )
-    strays.refuse_units_and_totals(table, wanted)
-    strays.check_between(table, wanted)
+    non_data_rows.refuse_units_and_totals(table, wanted)
+    non_data_rows.check_between(table, wanted)
     return table
 
 
@@ -90,7 +99,7 @@ def _check_row_names(grid: Grid, rows: Ints, names: list[str], wanted: Wanted) -
     )
 
 
-def drop_lines(table: Table, drop: tuple[range, ...]) -> Table:
+def drop_lines(table: FileTable, drop: tuple[range, ...]) -> FileTable:
     return replace(table, cells=table.cells[~_listed(np.arange(len(table.cells)) + 1, drop)])
 
 

@@ -14,7 +14,7 @@ from fdr_accessor._command.progress import working
 from fdr_accessor._command.table import as_text, unit
 from fdr_accessor._command.wording import for_a_shell, printable
 from fdr_accessor._command.writing import Output
-from fdr_accessor._messages import held
+from fdr_accessor._messages import collect_notices
 
 _EXPECTED = (ValueError, KeyError, TypeError, OSError, ImportError, OverflowError, MemoryError)
 _WHOLE, _ENDS = 60, 5  # how many rows are printed, and from each end of a longer table
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     run = _Run(request.parse(argv))
     try:
-        with held() as doubts:
+        with collect_notices() as doubts:
             try:
                 report = printable(run.perform())
                 print(report, file=sys.stderr if run.is_piped else sys.stdout, flush=True)

@@ -6,11 +6,11 @@ from typing import BinaryIO
 import pandas as pd
 
 from fdr_accessor._command.progress import working
-from fdr_accessor._command.table import Table, as_text, require
+from fdr_accessor._command.table import FileTable, as_text, require
 from fdr_accessor._table.headers import roles_of
 
 
-def read(data: bytes) -> Table:
+def read(data: bytes) -> FileTable:
     require("pyarrow", "parquet")
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -29,7 +29,7 @@ def read(data: bytes) -> Table:
     frame = frame.set_axis(labels, axis=1).set_axis(range(1, len(frame) + 1))
     frame.attrs = {}
     # An index of dates orders the tests whatever its name, as it does in pandas.
-    return Table(frame if times is None else frame.set_axis(times.rename(None)), "typed")
+    return FileTable(frame if times is None else frame.set_axis(times.rename(None)), "typed")
 
 
 def write(frame: pd.DataFrame, file: BinaryIO) -> None:

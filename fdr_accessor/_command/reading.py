@@ -18,7 +18,7 @@ from fdr_accessor._command.decoding import decode
 from fdr_accessor._command.layout import drop_lines
 from fdr_accessor._command.progress import working
 from fdr_accessor._command.request import Hints
-from fdr_accessor._command.table import Table, Wanted
+from fdr_accessor._command.table import FileTable, Wanted
 from fdr_accessor._messages import show_some
 
 _PACKED = {b"\x1f\x8b": gzip.decompress, b"\xfd7zXZ": lzma.decompress}
@@ -41,16 +41,16 @@ _OTHER_SHEETS = {
 _DEEPEST = 4
 
 
-def _example() -> Table:
+def _example() -> FileTable:
     tests = {
         "test": ["headline", "button", "price", "banner", "checkout", "font"],
         "batch": [1, 1, 2, 2, 3, 3],
         "p": [0.0002, 0.61, 0.03, 0.0011, 0.0019, 0.47],
     }
-    return Table(pd.DataFrame(tests, index=range(1, 7)), "typed")
+    return FileTable(pd.DataFrame(tests, index=range(1, 7)), "typed")
 
 
-def read(path: str | None, hints: Hints, wanted: Wanted) -> Table:
+def read(path: str | None, hints: Hints, wanted: Wanted) -> FileTable:
     if path is None:
         return _example()
     if Path(path).is_dir():

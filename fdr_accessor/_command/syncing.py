@@ -13,11 +13,12 @@ from fdr_accessor._accessor import OnlineFDRAccessor
 from fdr_accessor._command import columns
 from fdr_accessor._command.deciding import Decider, Decisions
 from fdr_accessor._command.request import Request
-from fdr_accessor._command.table import Table, find
+from fdr_accessor._command.table import FileTable, find
 from fdr_accessor._command.writing import is_same_file
-from fdr_accessor._logbook import database, names, pages
+from fdr_accessor._logbook import database, state_rows
+from fdr_accessor._logbook import ids as names
 from fdr_accessor._logbook.book import Logbook
-from fdr_accessor._messages import held, show
+from fdr_accessor._messages import collect_notices, show
 from fdr_accessor._saving import document
 
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
@@ -46,7 +47,7 @@ class Syncer(Decider):
         super().__init__(method, given, asked.hints)
         self.labels = [*self.ids, *self.labels]
 
-    def decide(self, table: Table) -> Decisions:
+    def decide(self, table: FileTable) -> Decisions:
         frame = columns.typed(table, self.hints, self.wanted, self.options, self.ids)
         if table.guessed_encoding:
             _refuse_guessed_letters(table, columns.places(table, self.labels))
@@ -54,7 +55,7 @@ class Syncer(Decider):
             # Bad input must not leave a book behind, with settings that were perhaps a slip.
             with (
                 tempfile.TemporaryDirectory() as folder,
-                held(),
+                collect_notices(),
                 self._open(f"{folder}/trial.db") as trial,
             ):
                 trial.sync(frame, **self.how)
@@ -80,17 +81,17 @@ class Syncer(Decider):
         return Logbook(path, self.method, id=[*self.ids], timeout=self.timeout, **self.options)
 
 
-def _read_header(path: str, timeout: float) -> pages.Header | None:
+def _read_header(path: str, timeout: float) -> state_rows.Header | None:
     if not Path(path).exists():
         return None
     with closing(database.Database(path, timeout, False)) as file, file.transaction(False) as db:
         if database.is_blank(db):
             return None
         database.check_version(db)
-        return pages.read_header(db, document.read_call(pages.saved_header(db), {})[0])
+        return state_rows.read_header(db, document.read_call(state_rows.saved_header(db), {})[0])
 
 
-def _refuse_guessed_letters(table: Table, places: set[int]) -> None:
+def _refuse_guessed_letters(table: FileTable, places: set[int]) -> None:
     for at in places:
         if not "".join(table.cells.iloc[:, at]).isascii():
             raise ValueError(

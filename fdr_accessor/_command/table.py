@@ -43,7 +43,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """Cells under their header. The index holds the line or row where a person finds each."""
 
     cells: pd.DataFrame

@@ -17,7 +17,7 @@ import pandas as pd
 from fdr_accessor._command import header, layout
 from fdr_accessor._command.progress import counted, working
 from fdr_accessor._command.request import Hints
-from fdr_accessor._command.table import SAMPLE, Cell, Grid, Table, Wanted, as_text, require
+from fdr_accessor._command.table import SAMPLE, Cell, FileTable, Grid, Wanted, as_text, require
 from fdr_accessor._messages import show, show_some, warn
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def read(data: bytes, hints: Hints, wanted: Wanted) -> Table:
+def read(data: bytes, hints: Hints, wanted: Wanted) -> FileTable:
     require("openpyxl", "excel")
     if hints.sep is not None:
         raise ValueError(

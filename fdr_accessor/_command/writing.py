@@ -21,7 +21,7 @@ import pandas as pd
 from fdr_accessor._cells.plain import means_missing
 from fdr_accessor._command import parquet, workbook
 from fdr_accessor._command.progress import counted
-from fdr_accessor._command.table import Source, Table, as_text, require
+from fdr_accessor._command.table import FileTable, Source, as_text, require
 
 _FORMATS = {".xlsx": "excel", ".parquet": "parquet", ".pq": "parquet", ".tsv": "\t", ".tab": "\t"}
 _PACKINGS = (".gz", ".bz2", ".xz", ".zip")
@@ -59,7 +59,7 @@ class Output:
         if path.exists() and not os.access(path, os.W_OK):
             raise ValueError(f"Cannot write {name!r}: it is read-only.")
 
-    def check(self, table: Table) -> None:
+    def check(self, table: FileTable) -> None:
         if self.format == "excel":
             workbook.check_fits(table.cells)
 

@@ -37,7 +37,7 @@ class Agenda(NamedTuple):
     order: Ints
     order_bounds: Ints
     planned: Ints  # tests in each stream before this call
-    opening: int  # size of a stream's first group, where that is fixed in advance; else 0
+    first_group_size: int  # size of a stream's first group, where that is fixed in advance; else 0
     singly: bool = False  # each test is planned as if it were a group of its own
 
     @property
@@ -145,7 +145,7 @@ class Procedure(ABC):
         """Give the work of a whole step, since compiling one of its kernels pays for all."""
         return (self.effort[0] + DECIDING) * tests + self.effort[1] * groups
 
-    def opening(self) -> Floats:
+    def initial_totals(self) -> Floats:
         """Give the totals of a stream that has no tests yet."""
         return np.zeros(sum(self.totals.values()))
 
@@ -168,7 +168,9 @@ class Procedure(ABC):
         """List the tests that were rejected after the call that brought them."""
         return Late(*np.empty((3, 0), np.int64), *np.empty((2, 0)))
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
         """Say what is impossible in a loaded state whose numbers are finite and not negative."""
         return None
 

@@ -64,7 +64,7 @@ def build(
     first, known = first[: groups[-1] + 1], known[: groups[-1] + n_streams]
     if carried:
         first += carried
-    planning = clock.counts[N_TESTS], settings.opening(form), settings.one_by_one
+    planning = clock.counts[N_TESTS], settings.first_group_size(form), settings.one_by_one
     agenda = Agenda(groups, first, known, order, results, *planning)
 
     clock = _count(clock, agenda)

@@ -77,7 +77,10 @@ def start(settings: Settings) -> State:
     procedure = settings.procedure
     ints, floats, flags = np.empty(0, np.int64), np.empty(0), np.empty(0, bool)
     per_test, memo = np.empty((0, len(procedure.travelling))), np.empty((0, len(procedure.memos)))
-    totals, items = np.empty((0, len(procedure.opening()))), np.empty((0, len(procedure.items)))
+    totals, items = (
+        np.empty((0, len(procedure.initial_totals()))),
+        np.empty((0, len(procedure.items))),
+    )
     state = State(
         keys={},
         reading=None,
@@ -107,7 +110,7 @@ def enrol(settings: Settings, state: State, keys: Sequence[Hashable]) -> tuple[S
         labels,
     )
     memory = Memory(
-        _grow(memory.totals, n, settings.procedure.opening()),
+        _grow(memory.totals, n, settings.procedure.initial_totals()),
         memory.items,
         _grow(memory.bounds, n, memory.bounds[-1]),
     )

@@ -10,10 +10,11 @@ import pandas as pd
 
 from fdr_accessor import _checks
 from fdr_accessor._arrays.types import Floats
+from fdr_accessor._calls import live_arguments, lookahead, overview
+from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._cells import labels
-from fdr_accessor._engine import calls, lookahead, overview
-from fdr_accessor._engine.shelf import Shelf
-from fdr_accessor._logbook import database, history, names, opening, pages
+from fdr_accessor._logbook import database, history, opening, state_rows
+from fdr_accessor._logbook import ids as names
 from fdr_accessor._logbook.entries import CANCELLED, OBSERVED, PENDING, Entries, same
 from fdr_accessor._logbook.sync import Sync
 from fdr_accessor._messages import show, warn
@@ -90,7 +91,7 @@ class Logbook:
                 database.check_whole(db)
                 opening.check_settings(header, db)
                 self._settings = document.read_call(
-                    pages.saved_header(db), document.functions_of(header.settings)
+                    state_rows.saved_header(db), document.functions_of(header.settings)
                 )[0]
 
     @classmethod
@@ -126,7 +127,7 @@ class Logbook:
         with book._closing_on_error(), book._file.transaction(write=False) as db:
             database.check_version(db)
             database.check_whole(db)
-            book._settings = document.read_call(pages.saved_header(db), functions)[0]
+            book._settings = document.read_call(state_rows.saved_header(db), functions)[0]
         return book
 
     @overload
@@ -200,7 +201,7 @@ class Logbook:
         ...     book.test("exp-7", 0.001) == book.test("exp-7", 0.001)
         True
         """
-        value = calls.read_value(self._settings, p)
+        value = live_arguments.read_value(self._settings, p)
         with self._entries(write=True) as entries:
             id = names.check_id(id, len(entries.header.id))
             if not self._known(entries, [id], by):
@@ -232,7 +233,9 @@ class Logbook:
         """
         lookahead.check_can_wait(self._settings)
         with self._entries(write=True) as entries:
-            ids = [names.check_id(id, len(entries.header.id)) for id in calls.read_ids(ids)]
+            ids = [
+                names.check_id(id, len(entries.header.id)) for id in live_arguments.read_ids(ids)
+            ]
             known, stored = self._known(entries, ids, by), [*map(names.store, ids)]
             if new := [id for id, cell in zip(ids, stored, strict=True) if cell not in known]:
                 self._add(entries, new, by, "plan", np.nan)
@@ -264,7 +267,7 @@ class Logbook:
         ...     book.observe("b", 0.0001).rejected
         True
         """
-        value = calls.read_value(self._settings, p)
+        value = live_arguments.read_value(self._settings, p)
         with self._entries(write=True) as entries:
             return self._observe(entries, names.check_id(id, len(entries.header.id)), value, end)
 
@@ -344,7 +347,7 @@ class Logbook:
             if by is None and settings.by:
                 return lookahead.next_threshold(settings, entries.pages.read(None), n)
             key = self._key(entries, by)
-            state = Shelf(settings, entries.pages.read([key])).stream(key)
+            state = StreamCache(settings, entries.pages.read([key])).stream(key)
             return lookahead.next_threshold(settings, state, n, 0)
 
     def history(self) -> pd.DataFrame:
@@ -414,15 +417,15 @@ class Logbook:
     def _entries(self, write: bool) -> Iterator[Entries]:
         with self._file.transaction(write) as db:
             database.check_version(db)
-            yield Entries(db, pages.read_header(db, self._settings))
+            yield Entries(db, state_rows.read_header(db, self._settings))
 
     def _key(self, entries: Entries, by: Hashable) -> Hashable:
-        key = calls.read_key(self._settings, by)
+        key = live_arguments.read_key(self._settings, by)
         query = "SELECT 1 FROM streams WHERE key = ?"
         for spelling in (key, *labels.twins(key)):
             if entries.db.execute(query, (names.store(spelling),)).fetchone():
                 return spelling
-        pages.refuse_lookalikes(entries.db, "streams", [key])
+        state_rows.refuse_lookalikes(entries.db, "streams", [key])
         return key
 
     def _known(self, entries: Entries, ids: list[Hashable], by: Hashable) -> set[names.Cell]:
@@ -439,9 +442,9 @@ class Logbook:
     def _add(
         self, entries: Entries, ids: list[Hashable], by: Hashable, call: str, value: float
     ) -> None:
-        pages.refuse_lookalikes(entries.db, "tests", ids)
+        state_rows.refuse_lookalikes(entries.db, "tests", ids)
         key = self._key(entries, by)
-        shelf = Shelf(entries.settings, entries.pages.read([key]))
+        shelf = StreamCache(entries.settings, entries.pages.read([key]))
         lookahead.check_needs_no_row(self._settings, shelf.form, call)
         results = shelf.plan(key, ids) if np.isnan(value) else shelf.test(key, value)
         entries.keep(shelf.whole(), results.get("revised"))
@@ -450,7 +453,7 @@ class Logbook:
     def _observe(self, entries: Entries, id: Hashable, value: float, end: Hashable) -> Decision:
         record = _record(entries, id, "status", "value", "stream", "time", "end")
         cell, status, recorded, stream, started, ended = record
-        moment = calls.read_end(entries.header.reading, end)
+        moment = live_arguments.read_end(entries.header.reading, end)
         end_cell = None if moment is None else names.store(moment[0])
         if status == CANCELLED:
             raise ValueError(f"Test {show(id)} was cancelled. To run it again, give it a new id.")
@@ -467,7 +470,7 @@ class Logbook:
                 raise ValueError(f"Test {show(id)} is recorded to end at {then}: leave end= out.")
             moment = None
         if status == PENDING:
-            shelf = Shelf(entries.settings, entries.pages.read([], {cell: stream}))
+            shelf = StreamCache(entries.settings, entries.pages.read([], {cell: stream}))
             entries.observe(shelf, id, value, moment, end_cell)
             entries.keep(shelf.whole())
         _, threshold, rejected, fdp_hat = _record(entries, id, "threshold", "rejected", "fdp_hat")
@@ -477,5 +480,5 @@ class Logbook:
 def _record(entries: Entries, id: Hashable, *columns: str) -> tuple:
     for row in entries.find([names.store(id)], *columns).values():
         return row
-    pages.refuse_lookalikes(entries.db, "tests", [id])
+    state_rows.refuse_lookalikes(entries.db, "tests", [id])
     raise KeyError(f"The book has no test with id {show(id)}. Give it to plan, test or sync first.")

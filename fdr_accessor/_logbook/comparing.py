@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fdr_accessor._arrays.types import Array, Ints
-from fdr_accessor._logbook import history, names, pages
+from fdr_accessor._logbook import history, state_rows
+from fdr_accessor._logbook import ids as names
 from fdr_accessor._logbook.entries import CANCELLED, OBSERVED, PENDING, Entries, same
-from fdr_accessor._logbook.names import Cell
+from fdr_accessor._logbook.ids import Cell
 from fdr_accessor._logbook.rows import Rows
 from fdr_accessor._messages import show, warn
 
@@ -69,9 +70,11 @@ def compare(entries: Entries, rows: Rows, known: dict[Cell, tuple], changed: str
 def _number_streams(entries: Entries, rows: Rows) -> Ints:
     """Give each of the table's keys its number in the book, or 0."""
     cells = [*map(names.store, rows.keys)]
-    numbers = dict(pages.select(entries.db, "SELECT key, stream FROM streams WHERE key IN", cells))
+    numbers = dict(
+        state_rows.select(entries.db, "SELECT key, stream FROM streams WHERE key IN", cells)
+    )
     new = [key for key, cell in zip(rows.keys, cells, strict=True) if cell not in numbers]
-    pages.refuse_lookalikes(entries.db, "streams", new)
+    state_rows.refuse_lookalikes(entries.db, "streams", new)
     return np.array([numbers.get(cell, 0) for cell in cells], dtype=np.int64)
 
 

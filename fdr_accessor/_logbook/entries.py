@@ -7,14 +7,15 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from fdr_accessor._arrays.types import Floats, Moments
+from fdr_accessor._calls import overview
+from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._core import tally
 from fdr_accessor._core.rules import thresholds_of
-from fdr_accessor._engine import live, overview
-from fdr_accessor._engine.shelf import Shelf
+from fdr_accessor._engine import live
 from fdr_accessor._engine.state import State
-from fdr_accessor._logbook import names
-from fdr_accessor._logbook.names import Cell
-from fdr_accessor._logbook.pages import Header, Pages, select
+from fdr_accessor._logbook import ids as names
+from fdr_accessor._logbook.ids import Cell
+from fdr_accessor._logbook.state_rows import Header, Pages, select
 
 PENDING, OBSERVED, CANCELLED = "pending", "observed", "cancelled"
 # Each result's column in the file, where `s` is the metadata.
@@ -85,7 +86,7 @@ class Entries:
             self.header.write(self.db)
 
     def observe(
-        self, shelf: Shelf, id: Hashable, value: float, end: Moments | None, ended: Cell
+        self, shelf: StreamCache, id: Hashable, value: float, end: Moments | None, ended: Cell
     ) -> None:
         """Give a pending test its result. `ended` is its end, as it is to be recorded."""
         key = shelf.key_of(id)

@@ -10,13 +10,13 @@ from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arrays.types import Array, Floats
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.column import Column
-from fdr_accessor._logbook import names
+from fdr_accessor._logbook import ids as names
 from fdr_accessor._logbook.entries import RESULTS, quoted
-from fdr_accessor._logbook.names import Cell
-from fdr_accessor._logbook.pages import Header
+from fdr_accessor._logbook.ids import Cell
+from fdr_accessor._logbook.state_rows import Header
 from fdr_accessor._messages import show
 from fdr_accessor._table import output
-from fdr_accessor._table.leftovers import COUNTS
+from fdr_accessor._table.earlier_results import COUNTS
 from fdr_accessor._table.read import Table
 
 _OWN = ("status", "planned_at", "observed_at")

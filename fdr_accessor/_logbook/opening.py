@@ -5,10 +5,10 @@ from collections.abc import Hashable
 from datetime import timedelta
 
 from fdr_accessor._arguments.settings import Settings
+from fdr_accessor._calls import tables
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.durations import parse_duration
-from fdr_accessor._engine import tables
-from fdr_accessor._logbook import history, pages
+from fdr_accessor._logbook import history, state_rows
 from fdr_accessor._messages import show, warn
 from fdr_accessor._saving import document
 from fdr_accessor._saving.fields import Damaged, as_record
@@ -16,7 +16,7 @@ from fdr_accessor._saving.fields import Damaged, as_record
 
 def new_header(
     method: str, id: Hashable | list[Hashable], options: dict[str, object]
-) -> pages.Header:
+) -> state_rows.Header:
     if "missing" in options:
         raise TypeError("A Logbook takes no missing=: a new row without a p-value is pending.")
     settings = Settings(method, options)
@@ -24,7 +24,7 @@ def new_header(
     columns = [labels.check(name, "id") for name in (id if isinstance(id, list) else [id])]
     if not columns or None in columns:
         raise ValueError(f"id must name one column or a list of them, not {show(id)}.")
-    header = pages.Header(settings, columns)
+    header = state_rows.Header(settings, columns)
     history.check_names(header, history.named_columns(header))
     document.write_options(settings)  # refuses what cannot be saved, before there is a file
     if settings.procedure.caution:
@@ -32,8 +32,8 @@ def new_header(
     return header
 
 
-def check_settings(header: pages.Header, db: sqlite3.Connection) -> None:
-    saved, settings = pages.saved_header(db), header.settings
+def check_settings(header: state_rows.Header, db: sqlite3.Connection) -> None:
+    saved, settings = state_rows.saved_header(db), header.settings
     with document.as_damage():
         then = {
             "method": saved["method"],

@@ -10,9 +10,9 @@ from fdr_accessor._arrays.types import Array, Bools, Ints, Labels, Moments
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.plain import is_missing
-from fdr_accessor._logbook import names
-from fdr_accessor._logbook.names import Cell
-from fdr_accessor._logbook.pages import Header
+from fdr_accessor._logbook import ids as names
+from fdr_accessor._logbook.ids import Cell
+from fdr_accessor._logbook.state_rows import Header
 from fdr_accessor._table import output
 from fdr_accessor._table.read import KIND_NAMES, Table, read_table
 from fdr_accessor._table.roles import resolve

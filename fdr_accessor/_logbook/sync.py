@@ -10,14 +10,16 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays import moments
 from fdr_accessor._arrays.segments import streams_of
 from fdr_accessor._arrays.types import Bools, Floats, Ints
+from fdr_accessor._calls import tables
+from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._cells import labels
-from fdr_accessor._engine import continuation, tables, timeline
-from fdr_accessor._engine.shelf import Shelf
+from fdr_accessor._engine import continuation, timeline
 from fdr_accessor._engine.state import State
-from fdr_accessor._logbook import comparing, history, names, pages
+from fdr_accessor._logbook import comparing, history, state_rows
+from fdr_accessor._logbook import ids as names
 from fdr_accessor._logbook.entries import RESULTS, Entries, quoted
 from fdr_accessor._logbook.rows import Rows
-from fdr_accessor._messages import held, show_some, warn
+from fdr_accessor._messages import collect_notices, show_some, warn
 from fdr_accessor._table import output
 from fdr_accessor._table.record import claim, records
 
@@ -27,7 +29,7 @@ class Sync:
 
     def __init__(self, entries: Entries, frame: pd.DataFrame) -> None:
         self._entries, self._header = entries, entries.header
-        with held() as self.doubts:
+        with collect_notices() as self.doubts:
             self._rows = rows = Rows(self._header, frame)
         self._table = rows.table
         self._outputs = [*output.output_names(self._header.settings), "stage"]
@@ -38,7 +40,7 @@ class Sync:
     def run(self, changed: str, late: str) -> pd.DataFrame:
         entries, rows, settings = self._entries, self._rows, self._header.settings
         new = np.flatnonzero(rows.is_row & ~self._is_known)
-        pages.refuse_lookalikes(entries.db, "tests", [rows.ids[row] for row in new.tolist()])
+        state_rows.refuse_lookalikes(entries.db, "tests", [rows.ids[row] for row in new.tolist()])
         news = comparing.compare(entries, rows, self._known, changed)
         if len(new) or news.arriving or news.gained:
             self._advance(new, news, late)
@@ -74,7 +76,7 @@ class Sync:
     def _observe(self, state: State, news: comparing.News) -> State:
         """Take the results that have come, by their ends and then in the order of planning."""
         shelf, rows, ends = (
-            Shelf(self._entries.settings, state),
+            StreamCache(self._entries.settings, state),
             self._rows,
             self._rows.cells.get("end"),
         )
@@ -82,7 +84,7 @@ class Sync:
         def turn(row: int) -> tuple[Hashable, int]:
             return 0 if ends is None else names.restore(ends[row]), self._known[rows.stored[row]][1]
 
-        with held() as doubts:
+        with collect_notices() as doubts:
             for row in sorted(news.arriving, key=turn):
                 end = rows.end_of(row) if shelf.is_running(id := rows.ids[row]) else None
                 self._entries.observe(shelf, id, self._table.values[row], end, None)
@@ -152,7 +154,7 @@ class Sync:
         while True:
             some, ids = self._rows.take(new)
             try:
-                with held() as doubts:
+                with collect_notices() as doubts:
                     done = tables.run(settings, state, some, remember=True, id=ids)
                 break
             except ValueError as error:

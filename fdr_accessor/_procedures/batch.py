@@ -36,7 +36,9 @@ class Batch(Procedure):
         self._gamma = sequences.build(gamma, sequences.power_decay, self.horizon)
         self._kind, self._lam = kind, lam
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
         if (memory.totals[:, _UNSPENT] > self.alpha * (1 + 1e-6)).any():
             return "it has more than alpha left to spend"
         (totals, items, bounds), owner = memory, streams_of(memory.bounds)

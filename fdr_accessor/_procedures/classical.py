@@ -43,7 +43,7 @@ from fdr_accessor._core.rules import (
 )
 
 # Columns of the totals, the items and the memos.
-_REJECTIONS, _PURSE, _OPEN, _SETTLED, _MODES = range(5)
+_REJECTIONS, _WEALTH, _OPEN, _SETTLED, _MODES = range(5)
 _AMOUNT, _GAP = range(2)
 _STAKE, _EARNING = range(2)
 
@@ -142,15 +142,17 @@ class Classical(Procedure):
         if isinstance(self._gamma, sequences.BuiltIn):
             self._table = self._gamma.at(np.arange(1, _TABLE + 1))
 
-    def opening(self) -> Floats:
-        totals = super().opening()
-        totals[_PURSE] = self._earnings.start
+    def initial_totals(self) -> Floats:
+        totals = super().initial_totals()
+        totals[_WEALTH] = self._earnings.start
         return totals
 
     def wealth(self, memory: Memory) -> Floats:
-        return memory.totals[:, _PURSE]
+        return memory.totals[:, _WEALTH]
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
         totals, items, bounds = memory
         owner = streams_of(bounds)
         gaps = items[:, _GAP]
@@ -163,7 +165,7 @@ class Classical(Procedure):
         rejections = totals[:, _REJECTIONS]
         rewards = early * np.minimum(rejections, n_early) + later * np.fmax(rejections - n_early, 0)
         earned = (start + rewards) * (1 + 1e-6)
-        staked = totals[:, _PURSE] + np.bincount(streams, memo[:, _STAKE], len(totals))
+        staked = totals[:, _WEALTH] + np.bincount(streams, memo[:, _STAKE], len(totals))
         held = np.bincount(owner, items[:, _AMOUNT], len(totals)) + totals[:, _MODES:].max(axis=1)
         if (staked > earned).any() or (
             held > earned * (1 + planned * self._earnings.handed_on)
@@ -270,7 +272,7 @@ def _pay_out(
                 if handed_on:
                     earning = memo[j, _STAKE] if returned else -1.0
                 elif returned:
-                    totals[k, _PURSE] += memo[j, _STAKE]
+                    totals[k, _WEALTH] += memo[j, _STAKE]
                     e = int(memo[j, _EARNING]) - settled
                     gaps[e] -= 1
                     if e // BLOCK < folded and e // BLOCK != stale:
@@ -286,7 +288,7 @@ def _pay_out(
                         amounts[count], gaps[count], count = 0.0, 0, count + 1
                         totals[k, _OPEN] = 1
                     amounts[count - 1] += earning
-                    totals[k, _PURSE] += earning
+                    totals[k, _WEALTH] += earning
             if g == groups[k + 1]:
                 break
 
@@ -312,8 +314,8 @@ def _pay_out(
                 gaps[count - 1] += 1
                 totals[k, _OPEN] = 0
                 if len(details):
-                    details[WEALTH, i] = totals[k, _PURSE]
-                totals[k, _PURSE] = max(totals[k, _PURSE] - stake, 0.0)
+                    details[WEALTH, i] = totals[k, _WEALTH]
+                totals[k, _WEALTH] = max(totals[k, _WEALTH] - stake, 0.0)
 
         # Folded earnings whose gaps no refund can shorten any more leave the list for good.
         drop = folded * BLOCK

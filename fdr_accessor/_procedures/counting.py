@@ -50,7 +50,9 @@ class Counting(Procedure):
         self._gamma = sequences.build(gamma, sequences.slow_decay, self.horizon)
         self._reward, self._harmonic = reward, harmonic
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
         if (memory.totals[:, _HANDED_ON] > self.alpha * (1 + 1e-6)).any():
             return "it hands on more than alpha"
         if (memory.totals[:, _HARMONIC] < np.log1p(planned)).any():
@@ -151,7 +153,9 @@ class AddisSpending(Procedure):
         super().__init__(alpha, horizon, addis_rule(lam, tau))
         self._gamma = sequences.build(gamma, sequences.power_decay, self.horizon, falling=True)
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
         returned, waiting = memory.totals[:, 0], np.bincount(streams, minlength=len(planned))
         if (returned % 1).any() or (returned + waiting > planned).any():
             return "more stakes have returned than were planned"

@@ -87,7 +87,9 @@ class Decay(Procedure):
     def highest(self, memory: Memory) -> Floats:
         return super().highest(memory) + self.alpha * self._eta
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
         (totals, items, bounds), waiting = memory, np.bincount(streams, minlength=len(planned))
         booked, returned, owner = totals[:, _BOOKED], totals[:, _RETURNED], streams_of(bounds)
         if (booked + waiting != planned).any() or (returned > booked).any() or (returned % 1).any():

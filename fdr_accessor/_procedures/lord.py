@@ -58,7 +58,7 @@ _ONE_WALLET: dict[str, Wallet] = {"only": (1, 0, 0)}
 _NONE = np.empty(0)
 
 # Columns of the totals; the wallets' wealth comes last.
-_REJECTIONS, _STARVED, _PURSE = range(3)
+_REJECTIONS, _STARVED, _WEALTH = range(3)
 _STARVING = 1e-6
 # A wallet is emptied before it reaches the denormal floats, which are very slow.
 _DUST = 1e-300
@@ -173,16 +173,18 @@ class Wallets(Procedure):
         self.effort = 4 + 1.7 * len(wallets), 3 + 3.2 * len(wallets)
         self.memos = tuple(f"{name}_stake" for name in wallets)
 
-    def opening(self) -> Floats:
-        totals = super().opening()
-        totals[_PURSE:] = self.alpha
+    def initial_totals(self) -> Floats:
+        totals = super().initial_totals()
+        totals[_WEALTH:] = self.alpha
         return totals
 
     def wealth(self, memory: Memory) -> Floats:
-        return memory.totals[:, _PURSE:] @ np.array(self._wallets)[:, 0]
+        return memory.totals[:, _WEALTH:] @ np.array(self._wallets)[:, 0]
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
-        held = memory.totals[:, _PURSE:].copy()
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
+        held = memory.totals[:, _WEALTH:].copy()
         np.add.at(held, streams, memo)
         if (held > self.earned(memory)[:, np.newaxis]).any():
             return "it holds more wealth than its rejections have earned"
@@ -251,7 +253,7 @@ def _spend_wallets(
                     earning = alpha if totals[k, _REJECTIONS] else 0.0  # α max(1, R_s), in both
                     totals[k, _REJECTIONS] += 1
                 for w in range(len(wallets)):
-                    totals[k, _PURSE + w] += refund * stakes[j * stride, w] + earning
+                    totals[k, _WEALTH + w] += refund * stakes[j * stride, w] + earning
             if g == groups[k + 1]:
                 break
 
@@ -264,7 +266,7 @@ def _spend_wallets(
             for i in range(start, end if len(weights) else start):
                 weight += weights[i]
             for w in range(len(wallets)):
-                wealth = alpha if filling else totals[k, _PURSE + w]
+                wealth = alpha if filling else totals[k, _WEALTH + w]
                 total += wallets[w][0] * wealth
                 if len(pis):
                     pi = setting(pis, start)
@@ -275,7 +277,7 @@ def _spend_wallets(
                         ahead = ahead * alpha / max(wealth, _TINY)
                     shares[w], saved = _save_for(wealth, weight, min(ahead, horizon - before - n))
                 if not filling:
-                    totals[k, _PURSE + w] = saved if saved > _DUST else 0.0
+                    totals[k, _WEALTH + w] = saved if saved > _DUST else 0.0
             if len(pis) and total < _STARVING * alpha and not totals[k, _STARVED]:
                 totals[k, _STARVED] = 1
                 starved = start if starved < 0 else starved
@@ -289,7 +291,7 @@ def _spend_wallets(
                     stake = stakes[i * stride, w] = min(share, cap)
                     mean += wallets[w][0] * stake
                     if share > cap:
-                        totals[k, _PURSE + w] += share - cap
+                        totals[k, _WEALTH + w] += share - cap
                 level[i] = level_of(rule, mean, lam, tau, ceiling)  # α_t of either equation
                 if len(details):
                     details[WEALTH, i] = total

@@ -4,7 +4,7 @@ from fdr_accessor._core import guarantees as claims
 from fdr_accessor._core.contract import Method
 from fdr_accessor._procedures import batch, classical, counting, decay, lord, toad
 
-_PURSE = ("stage", "s", "wealth", "n_rejected")
+_WEALTH = ("stage", "s", "wealth", "n_rejected")
 _LEVEL = ("stage", "s", "n_rejected", "level")
 _REVISED = ("rejected_at", "final"), ("stage", "n_rejected")
 
@@ -24,12 +24,15 @@ _CHEAP = "A test whose p-value is at most lam costs nothing."
 _DISCARD = "A test whose p-value is at most lam, or above tau, costs nothing."
 
 METHODS: dict[str, Method] = {
-    "lord": Method(lord.lord, claims.of_lord, _BUDGET, details=_PURSE, gained=("tau",)),
-    "saffron": Method(lord.saffron, claims.FISHER, f"{_BUDGET} {_CHEAP}", details=_PURSE),
+    "lord": Method(lord.lord, claims.of_lord, _BUDGET, details=_WEALTH, gained=("tau",)),
+    "saffron": Method(lord.saffron, claims.FISHER, f"{_BUDGET} {_CHEAP}", details=_WEALTH),
     "alpha_investing": Method(
-        lord.alpha_investing, claims.FISHER, f"{_BUDGET} A rejection costs nothing.", details=_PURSE
+        lord.alpha_investing,
+        claims.FISHER,
+        f"{_BUDGET} A rejection costs nothing.",
+        details=_WEALTH,
     ),
-    "addis": Method(lord.addis, claims.ADDIS, f"{_BUDGET} {_DISCARD}", details=_PURSE),
+    "addis": Method(lord.addis, claims.ADDIS, f"{_BUDGET} {_DISCARD}", details=_WEALTH),
     "lond": Method(counting.lond, claims.of_lond, _GROWS),
     "alpha_spending": Method(counting.alpha_spending, claims.FAMILYWISE, _SHARE),
     "fallback": Method(
@@ -46,7 +49,7 @@ METHODS: dict[str, Method] = {
     "toad": Method(toad.toad, claims.TOAD, _OPEN, "p", *_REVISED),
     "e_lond": Method(counting.e_lond, claims.E_LOND, _GROWS, "e", details=_LEVEL),
     "e_bh": Method(toad.e_bh, claims.E_BH, _OPEN, "e", *_REVISED),
-    "sup_lord": Method(classical.sup_lord, claims.SUP_LORD, _BUDGET, details=_PURSE),
+    "sup_lord": Method(classical.sup_lord, claims.SUP_LORD, _BUDGET, details=_WEALTH),
     "addis_graph": Method(
         classical.addis_graph, claims.ADDIS_GRAPH, f"{_SHARE} {_DISCARD} Its share is handed on."
     ),

@@ -61,7 +61,9 @@ class Toad(Procedure):
         owners = streams_of(memory.bounds)[rows]
         return Late(owners, stage, rejected_at, items[P], items[SHARE] * items[MULTIPLE])
 
-    def flaw(self, memory: Memory, memo: Floats, streams: Ints, planned: Ints) -> str | None:
+    def validate_state(
+        self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
+    ) -> str | None:
         items, now = memory.items, planned[streams_of(memory.bounds)]
         if (items[:, STAGE] > now).any() or (self.rule != E_VALUE and (items[:, P] > 1).any()):
             return "an open test has an impossible stage or p-value"

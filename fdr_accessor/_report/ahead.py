@@ -6,13 +6,13 @@ import pandas as pd
 
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats
+from fdr_accessor._calls import lookahead, tables
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._engine import lookahead, tables
 from fdr_accessor._engine.state import State, start
-from fdr_accessor._messages import held, warn
+from fdr_accessor._messages import collect_notices, warn
 from fdr_accessor._report import calls
 from fdr_accessor._report.lookup import find_record, live_prefixes
-from fdr_accessor._table.leftovers import MAIN, text_labels
+from fdr_accessor._table.earlier_results import MAIN, text_labels
 from fdr_accessor._table.record import ARRAY, Record, arguments, records
 from fdr_accessor._table.roles import Extent
 
@@ -37,7 +37,7 @@ def next_threshold(
     settings = Settings(method if named else str(method), options)
     again, state = _run(settings, data, "whole")
     if isinstance(data, pd.DataFrame):
-        _doubt_call(data, again, settings, named)
+        _check_call(data, again, settings, named)
     return lookahead.next_threshold(settings, state, n)
 
 
@@ -79,7 +79,7 @@ def _as_default(
     """Take the rows as they stand, if the default call is one that the table records."""
     settings, ours = Settings("saffron", options), [records(frame)[prefix] for prefix in prefixes]
     try:
-        with held():
+        with collect_notices():
             again, state = _run(settings, frame, "whole")
     except (KeyError, ValueError):
         return None
@@ -96,7 +96,7 @@ def _as_default(
     return None
 
 
-def _doubt_call(frame: pd.DataFrame, again: pd.DataFrame, settings: Settings, named: bool) -> None:
+def _check_call(frame: pd.DataFrame, again: pd.DataFrame, settings: Settings, named: bool) -> None:
     """Warn where a result is continued by another call than its own, and not on purpose."""
     method = settings.method
     earlier = [records(frame)[prefix] for prefix in live_prefixes(frame)]

@@ -12,19 +12,20 @@ from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.segments import places, streams_of
 from fdr_accessor._arrays.types import Array, Bools, Floats
+from fdr_accessor._calls import tables
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.numbers import read_numbers
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._engine import continuation, step, tables
-from fdr_accessor._engine.review import review
+from fdr_accessor._diagnostics.review import review
+from fdr_accessor._engine import continuation, step
 from fdr_accessor._engine.state import State, enrol, start
 from fdr_accessor._engine.timeline import lay_out
 from fdr_accessor._messages import show, show_some, warn
 from fdr_accessor._report import display, estimates, staging
 from fdr_accessor._report.calls import Argument, column_argument
 from fdr_accessor._table import output
-from fdr_accessor._table.leftovers import MAIN, as_floats, own_extras, text_labels
-from fdr_accessor._table.read import Table, doubt_gaps, read_table
+from fdr_accessor._table.earlier_results import MAIN, as_floats, own_extras, text_labels
+from fdr_accessor._table.read import Table, check_gaps, read_table
 from fdr_accessor._table.record import (
     ARRAY,
     Record,
@@ -119,14 +120,14 @@ def audit(
     ours = [] if record is None else [prefix + n for n in MAIN] + own_extras(frame, prefix)
     source = output.without(frame, ours)
     table = read_table(source, settings, {}, "whole" if record is None else "unknown")
-    doubt_gaps(table, source, "p", unasked=False)
+    check_gaps(table, source, "p", unasked=False)
     column = _threshold_column(frame, threshold, table)
     state, stages = _check_order(table, settings)
     thresholds = _read_thresholds(column, table, record)
     # A threshold of 0 may mean that testing had stopped, and then not even p = 0 is rejected.
     stopped = (thresholds == 0) & (table.values == 0)
     if record is not None:
-        _doubt_result(frame, prefix, thresholds, record)
+        _check_result(frame, prefix, thresholds, record)
         decided = _beside(frame, prefix + "rejected")
         stopped &= bool(stops_of(record)) and (decided is None or decided != 1)
     values = np.where(stopped, 1.0, table.values)
@@ -137,11 +138,11 @@ def audit(
     alpha = settings.procedure.alpha
     overspent = fdp_hat > alpha * (1 + (_ROUNDING_32 if is_narrow else _ROUNDING))
     if record is not None:
-        estimates.doubt_choice(record, own, bool(overspent.any()))
+        estimates.check_choice(record, own, bool(overspent.any()))
     elif overspent.any() and str(column.name).endswith("threshold"):
         theirs = _beside(frame, prefix + "fdp_hat")
         if theirs is not None and not np.allclose(theirs, fdp_hat, rtol=1e-3, equal_nan=True):
-            estimates.doubt_unrecorded(prefix + "fdp_hat", own)
+            estimates.check_unrecorded(prefix + "fdp_hat", own)
     stage = pd.array(np.zeros(len(frame), dtype=np.int64), dtype="Int64")
     stage[stages.rows] = places(stages.bounds, np.zeros(len(stages.bounds) - 1, dtype=np.int64))
     stage[np.isnan(table.values)] = pd.NA
@@ -239,7 +240,7 @@ def _threshold_column(frame: pd.DataFrame, given: PerRow, table: Table) -> Colum
     return column
 
 
-def _doubt_result(frame: pd.DataFrame, prefix: str, thresholds: Floats, record: Record) -> None:
+def _check_result(frame: pd.DataFrame, prefix: str, thresholds: Floats, record: Record) -> None:
     """Warn of a changed result, which is no error: one may want to audit edited thresholds."""
     intact, fdp_hat = len(frame) == record["rows"], _beside(frame, prefix + "fdp_hat")
     if intact and fdp_hat is not None:

@@ -9,7 +9,7 @@ from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings, added_later
 from fdr_accessor._core.per_test import PerRow
 from fdr_accessor._report.lookup import describe_source, has_list, label_of, sources
-from fdr_accessor._table.leftovers import as_floats, text_labels
+from fdr_accessor._table.earlier_results import as_floats, text_labels
 from fdr_accessor._table.record import ARRAY, FUNCTION, Record, arguments
 
 Argument: TypeAlias = PerRow | list[PerRow]

@@ -10,10 +10,10 @@ import pandas as pd
 
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Bools, Floats, Ints
+from fdr_accessor._calls import tables
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._engine import tables
 from fdr_accessor._engine.state import start
-from fdr_accessor._messages import held, show, show_some, warn
+from fdr_accessor._messages import collect_notices, show, show_some, warn
 from fdr_accessor._procedures.registry import METHODS
 from fdr_accessor._report import staging
 from fdr_accessor._table.output import stream_index
@@ -40,7 +40,7 @@ def compare(data: pd.DataFrame | pd.Series, methods: Candidates, shared: Options
     # The marks take no notice of the order, so they need no metadata.
     reading = {name: given for name, given in shared.items() if name in ("p", "by", "alpha")}
     frame, marks = tables.as_frame(data, staging.for_reading("p", reading))
-    with held() as doubts:
+    with collect_notices() as doubts:
         table = read_table(frame, marks, {})
     alpha, stages = marks.procedure.alpha, staging.stages_of(table)
     offline = _benjamini_hochberg(table.values, stages, alpha)
@@ -55,7 +55,7 @@ def compare(data: pd.DataFrame | pd.Series, methods: Candidates, shared: Options
 
     parts, raised = [], {}
     for label, settings in candidates.items():
-        with held() as raised[label], _blaming(label):
+        with collect_notices() as raised[label], _blaming(label):
             rejected, final = _run(data, settings, table, n_tests)
         parts.append(figures(label, settings.method, settings.procedure.alpha, rejected, final))
     parts.append(figures(UNCORRECTED, UNCORRECTED, alpha, table.values <= alpha, np.nan))

@@ -57,7 +57,7 @@ def _own_arguments(record: Record) -> dict[str, str | None]:
     return {name: describe_argument(record, name) for name in names}
 
 
-def doubt_choice(record: Record, given: Mapping[str, PerRow], overspent: bool) -> None:
+def check_choice(record: Record, given: Mapping[str, PerRow], overspent: bool) -> None:
     """Warn where an audit judges a method by a measure that is not the method's."""
     method, guarantee = record["method"], guarantee_of(record)
     own, asked = _own_arguments(record), _asked(given)
@@ -80,7 +80,7 @@ def doubt_choice(record: Record, given: Mapping[str, PerRow], overspent: bool) -
         )
 
 
-def doubt_unrecorded(column: str, given: Mapping[str, PerRow]) -> None:
+def check_unrecorded(column: str, given: Mapping[str, PerRow]) -> None:
     """Warn of overspending by the default estimate, beside a column that holds another."""
     if not _asked(given):
         warn(

@@ -12,7 +12,7 @@ from fdr_accessor._report.calls import describe_argument, describe_settings
 from fdr_accessor._report.facts import Facts, facts_of
 from fdr_accessor._report.lookup import number_of, sources
 from fdr_accessor._report.result import Result
-from fdr_accessor._table.leftovers import text_labels
+from fdr_accessor._table.earlier_results import text_labels
 from fdr_accessor._table.record import arguments, guarantee_of, stops_of
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fdr_accessor._arrays.types import Bools, Floats
-from fdr_accessor._engine import tables
+from fdr_accessor._calls import tables
 from fdr_accessor._engine.state import start
-from fdr_accessor._messages import held, show, show_some
+from fdr_accessor._messages import collect_notices, show, show_some
 from fdr_accessor._report import calls
 from fdr_accessor._report.result import Result
 from fdr_accessor._table import output
-from fdr_accessor._table.leftovers import MAIN, own_extras, text_labels
+from fdr_accessor._table.earlier_results import MAIN, own_extras, text_labels
 
 # Under this prefix a second run meets no column of the user's.
 _PREFIX = "onlinefdr explain "
@@ -112,7 +112,7 @@ def _details(result: Result) -> dict[str, Floats]:
         return {}
     frame = result.frame
     source = output.without(frame, [prefix + name for name in MAIN] + own_extras(frame, prefix))
-    with held():
+    with collect_notices():
         try:
             settings = calls.rebuild(frame, _PREFIX, record, details=True)
             again = tables.feed(settings, start(settings), source, remember=False)[0]

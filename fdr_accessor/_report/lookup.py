@@ -7,7 +7,7 @@ import pandas as pd
 
 from fdr_accessor._cells.column import Column
 from fdr_accessor._messages import show, show_some
-from fdr_accessor._table.leftovers import text_labels
+from fdr_accessor._table.earlier_results import text_labels
 from fdr_accessor._table.record import Json, Record, plain, records
 
 RUN_AGAIN = "Report on the result as it was returned, or run the method again on this table."

@@ -13,7 +13,7 @@ from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.times import read_times
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._messages import held, show
+from fdr_accessor._messages import collect_notices, show
 from fdr_accessor._report import staging
 from fdr_accessor._report.lookup import (
     RUN_AGAIN,
@@ -23,7 +23,7 @@ from fdr_accessor._report.lookup import (
     number_of,
     sources,
 )
-from fdr_accessor._table.leftovers import MAIN, own_extras, text_labels
+from fdr_accessor._table.earlier_results import MAIN, own_extras, text_labels
 from fdr_accessor._table.read import Table, read_table
 from fdr_accessor._table.record import (
     ARRAY,
@@ -175,7 +175,7 @@ def _read_again(frame: pd.DataFrame, record: Record) -> Table:
     source = pd.DataFrame(cells, copy=False)
     source.index = frame.index
     settings = staging.for_reading(value_role, options)
-    with held():
+    with collect_notices():
         try:
             return read_table(source, settings, {})
         except ValueError:

@@ -195,5 +195,5 @@ def check_waiting(settings: Settings, state: State) -> None:
     require((waiting.per_test[:, 0] < procedure.tau).all(), "lam is too large")
     if state.form(settings).axis != TIMES:
         require(waiting.due.dtype.kind == "i", "due is not a whole number")
-    flaw = procedure.flaw(state.memory, waiting.memo, waiting.stream, tests)
+    flaw = procedure.validate_state(state.memory, waiting.memo, waiting.stream, tests)
     require(flaw is None, str(flaw))

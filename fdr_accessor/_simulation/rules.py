@@ -14,7 +14,7 @@ from fdr_accessor import _checks
 from fdr_accessor._accessor import OnlineFDRAccessor
 from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arrays.types import Floats
-from fdr_accessor._messages import held, show, warn
+from fdr_accessor._messages import collect_notices, show, warn
 from fdr_accessor._procedures.registry import METHODS
 from fdr_accessor._simulation import models
 
@@ -50,7 +50,7 @@ def apply(rule: Rule, table: pd.DataFrame) -> pd.DataFrame:
 @contextlib.contextmanager
 def fewer_warnings() -> Iterator[None]:
     """Drop the false alarms, and give any other warning once, not once for each table."""
-    with held() as messages:
+    with collect_notices() as messages:
         yield
     for message in {re.sub(r"[\d,]", "", each): each for each in messages}.values():
         if not any(phrase in message for phrase in _FALSE_ALARMS):

@@ -7,8 +7,8 @@ import pandas as pd
 
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats
+from fdr_accessor._calls import tables
 from fdr_accessor._core.schedules import Wallet
-from fdr_accessor._engine import tables
 from fdr_accessor._engine.state import start
 from fdr_accessor._messages import warn
 from fdr_accessor._sklearn.inputs import Input
@@ -41,7 +41,7 @@ def judge_history(given: Input) -> pd.DataFrame:
     return tables.feed(settings, start(settings), given.data, remember=False)[0]
 
 
-def doubt(given: Input, tuned_on: Floats) -> None:
+def check_reuse(given: Input, tuned_on: Floats) -> None:
     # As float32, so that a trip through a file does not hide them.
     again = np.count_nonzero(
         np.isin(tuned_on.astype(np.float32), given.values().astype(np.float32))

@@ -10,10 +10,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Bools, Floats
+from fdr_accessor._calls import tables
 from fdr_accessor._core.schedules import ADAPTIVE, Schedule, Wallet
-from fdr_accessor._engine import tables
 from fdr_accessor._engine.state import State, start
-from fdr_accessor._messages import held, show, show_some, warn
+from fdr_accessor._messages import collect_notices, show, show_some, warn
 from fdr_accessor._saving import document
 from fdr_accessor._sklearn import auto, inputs
 from fdr_accessor._sklearn.inputs import Call, Id, Result, Rows
@@ -248,7 +248,7 @@ class BaseTransformer(TableTransformer):
         """Tune on the rows, but judge them by the schedule that they did not choose."""
         given = inputs.take(X, Call(self._settings()))
         result = auto.judge_history(given)
-        with held():  # testing has just given the same warnings
+        with collect_notices():  # testing has just given the same warnings
             self._fit(X)
         return given, result
 
@@ -310,7 +310,7 @@ class BaseTransformer(TableTransformer):
                 "Give it the same kind of index, or call fit again."
             )
         if self._tuned_on is not None:
-            auto.doubt(given, self._tuned_on)
+            auto.check_reuse(given, self._tuned_on)
         return given
 
     def _goes_by_position(self, given: inputs.Input) -> bool:

@@ -16,11 +16,11 @@ from fdr_accessor import _checks
 from fdr_accessor._arrays.types import Floats, Ints
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.numbers import read_numbers
+from fdr_accessor._diagnostics.conformal import Ladder, announce
 from fdr_accessor._messages import show, show_some, warn
 from fdr_accessor._sklearn.inputs import Result, Rows
 from fdr_accessor._sklearn.mixins import TableTransformer
 from fdr_accessor._sklearn.readings import Readings, Seen
-from fdr_accessor._table.conformal import Ladder, announce
 from fdr_accessor._table.names import recognise
 
 _USUAL_ALPHA = 0.05
@@ -210,7 +210,7 @@ class ConformalPValues(TableTransformer):
                 "Pass a detector such as IsolationForest(), or name the other columns in keep."
             )
         if self.estimator is not None and not hasattr(self.estimator, "steps"):
-            _doubt_times(readings.table.iloc[:, _features(readings, kept)])  # steps may encode them
+            _check_times(readings.table.iloc[:, _features(readings, kept)])  # steps may encode them
         return kept
 
     def _fit_detector(
@@ -290,7 +290,7 @@ def _are_reordered(labels: list[Hashable], fitted: list[Hashable]) -> bool:
     return labels != fitted and set(labels) == set(fitted)
 
 
-def _doubt_times(features: pd.DataFrame) -> None:
+def _check_times(features: pd.DataFrame) -> None:
     named = [column.name for column in recognise(features).get("time", ())]
     times = [name for name, dtype in features.dtypes.items() if dtype.kind == "M" or name in named]
     if times:

@@ -12,8 +12,8 @@ from sklearn.utils import check_array
 
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Array, Floats
-from fdr_accessor._engine.tables import as_frame
-from fdr_accessor._messages import held
+from fdr_accessor._calls.tables import as_frame
+from fdr_accessor._messages import collect_notices
 from fdr_accessor._table import foreign, output
 from fdr_accessor._table.read import read_values
 from fdr_accessor._table.roles import cast
@@ -89,7 +89,7 @@ class Input:
         """Read the p-values, and leave all warnings to the call that tests them."""
         frame, settings = as_frame(self.data, self.call.settings)
         frame = output.without(frame, output.earlier_outputs(frame, settings))
-        with held():
+        with collect_notices():
             return read_values(cast(frame, settings).columns[settings.value_role], settings)
 
     def renamed(self, labels: Sequence[Hashable]) -> "Input":

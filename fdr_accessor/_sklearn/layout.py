@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fdr_accessor._arguments.settings import Settings
-from fdr_accessor._engine import tables
+from fdr_accessor._calls import tables
 from fdr_accessor._sklearn import inputs
 from fdr_accessor._table import output
 from fdr_accessor._table.roles import cast

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fdr_accessor._arrays.types import Array, Bools, Floats
-from fdr_accessor._engine import tables
+from fdr_accessor._calls import tables
 from fdr_accessor._engine.state import start
 from fdr_accessor._messages import show
 from fdr_accessor._sklearn.base import settings_of

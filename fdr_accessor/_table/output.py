@@ -13,7 +13,7 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Array, Floats, Ints
 from fdr_accessor._cells.labels import as_index
 from fdr_accessor._messages import show_some
-from fdr_accessor._table.leftovers import COUNTS, MAIN, own_extras, text_labels
+from fdr_accessor._table.earlier_results import COUNTS, MAIN, own_extras, text_labels
 from fdr_accessor._table.read import Table
 from fdr_accessor._table.record import Record, describe_call, fingerprint, ordering_roles, records
 

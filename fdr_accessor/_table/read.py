@@ -147,7 +147,7 @@ def _find_tests(table: Table, frame: pd.DataFrame, settings: Settings) -> None:
         table.is_test = ~absent
 
 
-def doubt_gaps(table: Table, frame: pd.DataFrame, role: str, *, unasked: bool) -> None:
+def check_gaps(table: Table, frame: pd.DataFrame, role: str, *, unasked: bool) -> None:
     """Warn if no row is a test or, where rows were skipped `unasked`, if any is not blank."""
     column = table.columns[role]
     if table.is_test is None or column.doubt:

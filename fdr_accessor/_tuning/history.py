@@ -10,9 +10,9 @@ from fdr_accessor._arguments.form import GROUPS, ROWS, TIMES, Form
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.segments import pick, spread, streams_of
 from fdr_accessor._arrays.types import Floats, Ints
+from fdr_accessor._calls import tables
 from fdr_accessor._core.contract import Agenda
 from fdr_accessor._engine import agenda as scheduling
-from fdr_accessor._engine import tables
 from fdr_accessor._engine.state import enrol, start
 from fdr_accessor._engine.timeline import lay_out, line_up
 from fdr_accessor._table import output

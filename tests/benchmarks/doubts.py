@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 
-from fdr_accessor._engine import tables
+from fdr_accessor._calls import tables
 from tests.benchmarks.goals import MILLION, Row, call, forms, table, within
 from tests.benchmarks.measure import seconds
 from tests.support import quiet

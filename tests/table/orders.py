@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 from scipy.stats import false_discovery_control
 
-from fdr_accessor._table.order import find_sorted
+from fdr_accessor._diagnostics.order import find_sorted
 
 
 def statistics(rng, shape, signal=0.1):

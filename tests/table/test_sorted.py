@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fdr_accessor import OnlineFDRWarning
-from fdr_accessor._table.order import find_sorted
+from fdr_accessor._diagnostics.order import find_sorted
 from tests.support import forced, pvalues
 from tests.table import orders
 from tests.table.doors import accessor, frame, heard

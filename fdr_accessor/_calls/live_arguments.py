@@ -10,10 +10,10 @@ from fdr_accessor import _checks
 from fdr_accessor._arguments.form import TIMES
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Moments
+from fdr_accessor._calls.lookahead import check_size
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.times import read_times
-from fdr_accessor._engine.lookahead import check_size
 from fdr_accessor._engine.state import Reading
 from fdr_accessor._messages import show, show_some
 from fdr_accessor._table.read import KIND_NAMES, read_values

@@ -11,8 +11,8 @@ from fdr_accessor._cells.numbers import parse_figure
 from fdr_accessor._command.header import extent
 from fdr_accessor._command.table import (
     SAMPLE,
+    FileTable,
     Grid,
-    Table,
     Wanted,
     as_text,
     is_number,
@@ -60,7 +60,7 @@ def without_notes(grid: Grid, rows: Ints, names: list[str], wanted: Wanted, noun
     return rows[:end]
 
 
-def refuse_units_and_totals(table: Table, wanted: Wanted) -> None:
+def refuse_units_and_totals(table: FileTable, wanted: Wanted) -> None:
     n = len(table.cells)
     if n < 2:
         return
@@ -87,7 +87,7 @@ def refuse_units_and_totals(table: Table, wanted: Wanted) -> None:
             warn(_advice(table, at, row, "a total, but was taken for a test"))
 
 
-def check_between(table: Table, wanted: Wanted) -> None:
+def check_between(table: FileTable, wanted: Wanted) -> None:
     """Look among the tests for subtotals, and for rows that were commented out."""
     labels = table.cells.iloc[:, 0].tolist() if table.names else []
     joined = "\n".join(labels if table.source == "text" else map(as_text, labels)).lower()
@@ -107,7 +107,7 @@ def check_between(table: Table, wanted: Wanted) -> None:
             raise ValueError(_advice(table, at, row, "a subtotal") + _RENAME)
 
 
-def _texts(table: Table, at: int) -> list[str]:
+def _texts(table: FileTable, at: int) -> list[str]:
     return [as_text(cell).strip() for cell in table.cells.iloc[at]]
 
 
@@ -124,7 +124,11 @@ def _is_units(row: list[str], below: list[list[str]], value: int | None) -> bool
 
 
 def _sums_up(
-    table: Table, at: int, row: list[str], how: Callable[[Floats], float], only: int | None = None
+    table: FileTable,
+    at: int,
+    row: list[str],
+    how: Callable[[Floats], float],
+    only: int | None = None,
 ) -> bool:
     """Tell whether a number in this row is the sum, or the mean, of the rest of its column."""
     for place, cell in enumerate(row):
@@ -138,7 +142,7 @@ def _sums_up(
     return False
 
 
-def _advice(table: Table, at: int, row: list[str], what: str) -> str:
+def _advice(table: FileTable, at: int, row: list[str], what: str) -> str:
     line = table.cells.index[at]
     always = ", or --drop last" * (at == len(table.cells) - 1)
     return (

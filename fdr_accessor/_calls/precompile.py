@@ -6,15 +6,15 @@ import pandas as pd
 from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.compiler import compiling
-from fdr_accessor._engine import overview, tables
-from fdr_accessor._engine.shelf import Shelf
+from fdr_accessor._calls import overview, tables
+from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._engine.state import start
-from fdr_accessor._messages import held
+from fdr_accessor._messages import collect_notices
 
 _ROWS = 600
 
 
-def rehearse(settings: Settings) -> None:
+def precompile(settings: Settings) -> None:
     """Make each kind of call on made-up tests. Only the types of a loop's arguments matter."""
     procedure, role = settings.procedure, settings.value_role
     options = {
@@ -32,15 +32,15 @@ def rehearse(settings: Settings) -> None:
     forms: list[dict[str, str]] = [{}, {"by": "key", "batch": "whole"}]
     if procedure.plans_ahead:
         forms.append({"time": "part", "end": "part"})
-    with held(), compiling():
+    with collect_notices(), compiling():
         for form in forms:
             like = Settings(settings.method, options | form)
-            shelf = Shelf(like, tables.extend(like, start(like), table)[1])
+            shelf = StreamCache(like, tables.extend(like, start(like), table)[1])
             if all(type(given) is float for given in procedure.per_test.values()):
                 _call_live(shelf, 0 if like.by else None)
 
 
-def _call_live(shelf: Shelf, key: int | None) -> None:
+def _call_live(shelf: StreamCache, key: int | None) -> None:
     procedure = shelf.settings.procedure
     shelf.test(key, 0.5)
     if procedure.plans_ahead and not procedure.in_order:

@@ -60,7 +60,7 @@ def announced() -> bool:
     return note is not None and note.ladder() is not None
 
 
-def doubt(p: Floats, thresholds: Floats, settings: Settings) -> None:
+def check_use(p: Floats, thresholds: Floats, settings: Settings) -> None:
     """Warn if these p-values are conformal and cannot serve this call."""
     note = _latest.get()
     if note is None or (ladder := note.ladder()) is None or not len(p):
@@ -95,10 +95,10 @@ def doubt(p: Floats, thresholds: Floats, settings: Settings) -> None:
             "ConformalPValues on more normal rows, or choose settings with higher thresholds."
         )
     else:
-        _doubt_reach(ladder, thresholds[~np.isnan(p) & (thresholds > 0)])
+        _check_reach(ladder, thresholds[~np.isnan(p) & (thresholds > 0)])
 
 
-def _doubt_reach(ladder: Ladder, thresholds: Floats) -> None:
+def _check_reach(ladder: Ladder, thresholds: Floats) -> None:
     """Look at the thresholds that are not 0, which no calibration could reach."""
     floor = ladder.steps[0]
     if not (short := np.count_nonzero(thresholds < floor)):

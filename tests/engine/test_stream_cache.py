@@ -15,7 +15,8 @@ import pyarrow as pa
 import pytest
 
 from fdr_accessor import OnlineFDRWarning, Stream
-from fdr_accessor._engine import live, shelf
+from fdr_accessor._calls import stream_cache
+from fdr_accessor._engine import live
 from fdr_accessor._engine.state import enrol
 from fdr_accessor._saving import document
 from tests.support import pvalues
@@ -28,7 +29,7 @@ from tests.support import pvalues
 )
 @pytest.mark.slow
 def test_every_call_leaves_the_state_of_the_plain_engine(options, calls, monkeypatch):
-    monkeypatch.setattr(shelf, "_FEW", 1)
+    monkeypatch.setattr(stream_cache, "_FEW", 1)
     stream, rng = Stream("saffron", by="team", **options), np.random.default_rng(0)
     settings, state, pending = stream._settings, stream._state, []
     for call, p in enumerate(pvalues(calls, 0.7, effect=5).tolist()):

@@ -7,8 +7,9 @@ from fdr_accessor import _checks
 from fdr_accessor._arguments.form import ROWS, Form
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats
+from fdr_accessor._calls import overview
 from fdr_accessor._cells import labels
-from fdr_accessor._engine import live, overview
+from fdr_accessor._engine import live
 from fdr_accessor._engine.state import N_TESTS, State
 from fdr_accessor._messages import warn
 

@@ -12,8 +12,8 @@ import numpy as np
 from fdr_accessor._arrays.segments import pick
 from fdr_accessor._arrays.types import Floats, Ints
 from fdr_accessor._cells.column import Column
+from fdr_accessor._diagnostics.order import ENOUGH
 from fdr_accessor._messages import show, warn
-from fdr_accessor._table.order import ENOUGH
 
 _SAMPLE = 1000
 
@@ -32,7 +32,7 @@ def in_stream(keys: Collection[Hashable], k: int) -> str:
     return f" (see the stream {show([*keys][k])})" if len(keys) > 1 else ""
 
 
-def doubt_header(column: Column, role: str) -> None:
+def check_header(column: Column, role: str) -> None:
     if column.doubt:
         warn(f"{column.title} may not hold the {role}-values. {column.doubt}")
 
@@ -46,7 +46,7 @@ def warn_of_order(column: Column, where: str) -> None:
     )
 
 
-def doubt_pvalues(column: Column, values: Floats, bounds: Ints) -> None:
+def check_pvalues(column: Column, values: Floats, bounds: Ints) -> None:
     """Look for p-values that were selected or rounded. None is NaN."""
     if len(values) < ENOUGH:
         return
@@ -82,7 +82,7 @@ def _is_rounded(values: Floats) -> bool:
     return not (np.abs(values - np.round(values, 4)) > 1e-7 * values).any()
 
 
-def doubt_evalues(column: Column, values: Floats) -> None:
+def check_evalues(column: Column, values: Floats) -> None:
     """Look for a sequence search's E-values, which are tiny for the best hits and never huge."""
     if not len(values) or values.min() > 1e-10 or values.max() > 1e6:
         return

@@ -16,15 +16,16 @@ from fdr_accessor._arrays.types import Array, Floats, Ints
 from fdr_accessor._cells import labels
 from fdr_accessor._core.contract import Agenda
 from fdr_accessor._core.per_test import PerRow
+from fdr_accessor._diagnostics import conformal
+from fdr_accessor._diagnostics.order import ENOUGH
+from fdr_accessor._diagnostics.review import review
 from fdr_accessor._engine import agenda as scheduling
 from fdr_accessor._engine import continuation, step
-from fdr_accessor._engine.review import review
 from fdr_accessor._engine.state import N_ROWS, State, enrol
 from fdr_accessor._engine.timeline import Timeline, line_up
-from fdr_accessor._messages import held, show_some, warn
-from fdr_accessor._table import conformal, output
-from fdr_accessor._table.order import ENOUGH
-from fdr_accessor._table.read import Table, doubt_gaps, read_streams, read_table
+from fdr_accessor._messages import collect_notices, show_some, warn
+from fdr_accessor._table import output
+from fdr_accessor._table.read import Table, check_gaps, read_streams, read_table
 from fdr_accessor._table.record import records
 from fdr_accessor._table.roles import Extent, resolve, with_doubts
 
@@ -90,7 +91,7 @@ def feed(
     frame, named = as_frame(data, settings)
     earlier = output.earlier_outputs(frame, named)
     source = output.without(frame, earlier)
-    with held() as doubts:
+    with collect_notices() as doubts:
         done = run(named, state, source, remember=remember, id=id, extent=extent, as_given=settings)
     for doubt in doubts:
         warn(doubt)
@@ -100,6 +101,13 @@ def feed(
             re.split(r"(?<=\.) (?=[A-Z])", d)[0] for d in doubts
         ]
     return result, done.state
+
+
+def feed_whole(settings: Settings, state: State, frame: pd.DataFrame) -> pd.DataFrame:
+    """Test whole streams. A list as batch names columns, even if it is as long as the frame."""
+    batch = settings.options["batch"]
+    extent: Extent = "unknown" if isinstance(batch, list) and len(batch) == len(frame) else "whole"
+    return feed(settings, state, frame, remember=False, extent=extent)[0]
 
 
 class Run(NamedTuple):
@@ -154,7 +162,7 @@ def run(
 
     # A few rows without results are nothing odd in a stream that is under way.
     if len(source) >= ENOUGH or not state.clock.counts.any():
-        doubt_gaps(
+        check_gaps(
             table, source, role, unasked=extent == "whole" and "missing" not in settings.given
         )
     review(as_given, table, lineup, timeline, after.keys, p, done.results)
@@ -163,7 +171,7 @@ def run(
         thresholds[slice(None) if timeline.rows is None else timeline.rows] = done.results[
             "threshold"
         ]
-        conformal.doubt(table.values, thresholds, settings)
+        conformal.check_use(table.values, thresholds, settings)
     if ids is not None:
         state = step.settle(settings, done, agenda, timeline, ids) if len(source) else state
     return Run(table, done.results, timeline.rows, state)
@@ -186,9 +194,10 @@ def _check_in_order(
 
 def _check_pi(table: Table, pi: Floats, agenda: Agenda, rows: Ints | None) -> None:
     planned = agenda.planned[np.diff(agenda.groups) > 0]
-    if ((planned > 0) & (planned < agenda.opening)).any():
+    size = agenda.first_group_size
+    if ((planned > 0) & (planned < size)).any():
         raise ValueError(
-            f"With lag={agenda.opening - 1}, the first {agenda.opening} tests share one pi, "
+            f"With lag={size - 1}, the first {size} tests share one pi, "
             "which cannot be checked across calls. Send them in one table, or make pi a number."
         )
     first = agenda.first - agenda.first[0]

@@ -12,9 +12,9 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._cells import labels
 from fdr_accessor._engine import parts
 from fdr_accessor._engine.state import Reading, State, start
-from fdr_accessor._logbook import names
+from fdr_accessor._logbook import ids as names
 from fdr_accessor._logbook.database import damaged
-from fdr_accessor._logbook.names import Cell
+from fdr_accessor._logbook.ids import Cell
 from fdr_accessor._saving import document, states
 from fdr_accessor._saving.fields import Damaged, Record, as_record
 

@@ -8,15 +8,15 @@ from fdr_accessor._arguments.form import GROUPS
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats, Moments
 from fdr_accessor._cells import labels
+from fdr_accessor._diagnostics.review import warn_of_weak_rejection
 from fdr_accessor._engine import live, parts
-from fdr_accessor._engine.review import warn_of_weak_rejection
 from fdr_accessor._engine.state import State, enrol, start
 from fdr_accessor._messages import show, show_some
 
 _HANDFUL, _FEW = 64, 2000
 
 
-class Shelf:
+class StreamCache:
     """A state, with the streams that live calls have changed and the parked tests beside it.
 
     Each call works out its whole result before it changes anything.

@@ -9,11 +9,11 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.segments import pick, run_starts, spread
 from fdr_accessor._arrays.types import Array, Bools, Floats, Ints
 from fdr_accessor._cells.column import Column
+from fdr_accessor._diagnostics import value_checks
+from fdr_accessor._diagnostics.order import ENOUGH, are_sorted_inside, find_sorted
 from fdr_accessor._engine.timeline import Lineup, Timeline
 from fdr_accessor._messages import show, warn
-from fdr_accessor._table import doubts
 from fdr_accessor._table.headers import spelling
-from fdr_accessor._table.order import ENOUGH, are_sorted_inside, find_sorted
 from fdr_accessor._table.read import KIND_NAMES, Table
 
 _REPEATS = 5
@@ -33,18 +33,18 @@ def review(
     """Look at a call's tests, whose `values` and `results`, if any, are in planning order."""
     role = settings.value_role
     column = table.columns[role]
-    doubts.doubt_header(column, role)
-    _doubt_found_time(settings, table, lineup, timeline)
+    value_checks.check_header(column, role)
+    _check_found_time(settings, table, lineup, timeline)
     known, bounds = values, timeline.bounds
     if results is None or settings.missing == "pending" or "end" in table.columns:
-        known, bounds = doubts.known(values, None, bounds)
+        known, bounds = value_checks.known(values, None, bounds)
     if len(known) >= ENOUGH:
-        _doubt_order(settings, table, lineup, timeline, keys, values, (known, bounds))
+        _check_order(settings, table, lineup, timeline, keys, values, (known, bounds))
     if role == "e":
         if settings.options["e"] is None:
-            doubts.doubt_evalues(column, known)
+            value_checks.check_evalues(column, known)
         return
-    doubts.doubt_pvalues(column, known, bounds)
+    value_checks.check_pvalues(column, known, bounds)
     if results is None or not len(known):
         return
     threshold, rejected = results["threshold"], results["rejected"]
@@ -54,7 +54,7 @@ def review(
         warn_of_weak_rejection(settings, f"{column.title}, {column.point_at(rows)}")
     if len(known) < len(values):
         threshold = threshold[~np.isnan(values)]
-    _doubt_floor(column, known, bounds, threshold, settings.procedure.alpha, keys)
+    _check_floor(column, known, bounds, threshold, settings.procedure.alpha, keys)
 
 
 def warn_of_weak_rejection(settings: Settings, which: str) -> None:
@@ -70,7 +70,7 @@ def warn_of_weak_rejection(settings: Settings, which: str) -> None:
     )
 
 
-def _doubt_found_time(settings: Settings, table: Table, lineup: Lineup, timeline: Timeline) -> None:
+def _check_found_time(settings: Settings, table: Table, lineup: Lineup, timeline: Timeline) -> None:
     """Notice a column called "time" that may hold how long each test took."""
     time = table.times.get("time")
     moved = timeline.rows is not lineup.rows or timeline.stages is not None
@@ -91,7 +91,7 @@ def _doubt_found_time(settings: Settings, table: Table, lineup: Lineup, timeline
         )
 
 
-def _doubt_order(
+def _check_order(
     settings: Settings,
     table: Table,
     lineup: Lineup,
@@ -111,19 +111,21 @@ def _doubt_order(
     k = find(*known)
     if k is not None and grouped and not places_matter and not _is_monotone(*known, k):
         # Studies that were each saved by p-value do no harm as batches.
-        k = find(*doubts.known(values, _scramble(run_starts(timeline.plan, bounds)), bounds))
+        k = find(*value_checks.known(values, _scramble(run_starts(timeline.plan, bounds)), bounds))
     if k is None and timeline.stages is not None:
-        k = find(*doubts.known(values, timeline.stages, bounds))
+        k = find(*value_checks.known(values, timeline.stages, bounds))
     by_appearance = table.form.axis == GROUPS and table.batch and table.batch.kind == "label"
     if k is None and by_appearance and timeline.rows is not lineup.rows:
-        k = find(*doubts.known(table.values, lineup.rows, bounds))
+        k = find(*value_checks.known(table.values, lineup.rows, bounds))
     if k is not None:
-        doubts.warn_of_order(column, doubts.in_stream(keys, k))
+        value_checks.warn_of_order(column, value_checks.in_stream(keys, k))
     elif places_matter:
         starts = run_starts(timeline.plan[:_INSIDE], np.minimum(bounds, _INSIDE))
-        groups = doubts.known(values[:_INSIDE], None, np.flatnonzero(np.append(starts, True)))
+        groups = value_checks.known(values[:_INSIDE], None, np.flatnonzero(np.append(starts, True)))
         if are_sorted_inside(*groups) or find(*groups) is not None:
-            doubts.warn_of_order(column, " (inside groups, where this call uses the order too)")
+            value_checks.warn_of_order(
+                column, " (inside groups, where this call uses the order too)"
+            )
 
 
 def _places_matter(settings: Settings) -> bool:
@@ -145,7 +147,7 @@ def _scramble(starts: Bools) -> Ints:
     return np.argsort(np.cumsum(starts) + noise / 2)
 
 
-def _doubt_floor(
+def _check_floor(
     column: Column,
     p: Floats,
     bounds: Ints,
@@ -175,7 +177,7 @@ def _doubt_floor(
             floors[k],
             counts[k],
             misses[k],
-            doubts.in_stream(keys, used[k]),
+            value_checks.in_stream(keys, used[k]),
         )
     warn(
         f"{column.title} is too coarse for its thresholds{where}: its smallest p-value, "

@@ -1,0 +1,1 @@
+"""What the public classes share: feeding a table, single tests, and looking ahead."""
