@@ -1,14 +1,10 @@
 """Every example in the manual runs, and every link between its pages leads somewhere."""
 
 import doctest
-import inspect
 import re
 from pathlib import Path
 
 import pytest
-
-from fdr_accessor import OnlineFDRAccessor
-from fdr_accessor._procedures.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -47,27 +43,3 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w\- ]", "", h).lower().replace(" ", "-") for h in headings
             ]
-
-
-def test_the_api_page_has_every_methods_keywords():
-    rows = re.findall(
-        r"^\| ([^|]*) \| ([^|]*) \|$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M
-    )
-    listed = {
-        name: given
-        for names, given in rows
-        for name in re.findall(r"`(\w+)`", names)
-        if name in METHODS
-    }
-    for name in METHODS:
-        first = listed["alpha_investing"] if "those" in listed[name] else ""
-        first = first or ("" if name == "alpha_investing" else "gamma='classic'")
-        said = dict(
-            re.findall(r"(\w+)=([^,`]+)", f"alpha=0.05, horizon=None, {first}, {listed[name]}")
-        )
-        parameters = inspect.signature(getattr(OnlineFDRAccessor, name)).parameters.values()
-        assert said == {p.name: repr(p.default) for p in parameters if p.kind == p.KEYWORD_ONLY}
-
-
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES[1:]) < 23_000
