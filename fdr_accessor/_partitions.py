@@ -5,7 +5,6 @@ names, beside each row's place in the whole frame. So no name can clash, and any
 """
 
 import datetime as dt
-import re
 import sys
 import zlib
 from collections.abc import Hashable, Mapping
@@ -23,9 +22,17 @@ from fdr_accessor._cells import labels
 from fdr_accessor._cells.batches import read_batches
 from fdr_accessor._cells.times import read_times
 from fdr_accessor._engine.state import Reading, start
-from fdr_accessor._messages import OnlineFDRWarning, collect_notices, show_some, warn
+from fdr_accessor._messages import (
+    Notice,
+    OnlineFDRWarning,
+    as_warning,
+    collect_notices,
+    group_repeats,
+    pass_on,
+    show_some,
+)
 from fdr_accessor._table import output
-from fdr_accessor._table.read import WHOLLY_EMPTY, read_streams
+from fdr_accessor._table.read import read_streams
 from fdr_accessor._table.roles import Cast, cast
 
 PLACE, STREAM = "place", "stream"
@@ -33,7 +40,7 @@ PLACE, STREAM = "place", "stream"
 STRIDE = 2**40
 # These are read by what their cells hold, which the frame's declared dtypes need not tell.
 SURVEYED = ("batch", "time", "end")
-_TESTED = "tested"  # stands among the warnings of a partition that has any test
+_TESTED = Notice("tested", "")  # stands among the notices of a partition that has any test
 _DOUBTS = "doubts"
 
 
@@ -43,7 +50,7 @@ class Call(NamedTuple):
     method: str
     options: dict[str, Any]
     empty: pd.DataFrame  # the input without its rows
-    said: tuple[str, ...] = ()  # the warnings that were given at the call
+    said: tuple[Notice, ...] = ()  # the warnings that were given at the call
 
     def cast(self, frame: pd.DataFrame) -> Cast:
         settings = Settings(self.method, self.options)
@@ -160,36 +167,35 @@ def annotate(packed: pd.DataFrame, findings: pd.DataFrame | None, call: Call) ->
         kinds = {role: kind for role, kind, _ in found}
         orders = {role: order for role, _, order in found if isinstance(order, str)}
         state = state._replace(reading=Reading(call.cast(frame).form, kinds, orders))
-    with collect_notices() as messages:
+    with collect_notices() as notices:
         result = tables.feed_whole(settings, state, frame)
     tested = pack(result, packed[PLACE])
     if result[settings.prefix + "threshold"].notna().to_numpy().any():
-        messages.append(_TESTED)
-    tested.attrs[_DOUBTS] = [message for message in messages if message not in call.said]
+        notices.append(_TESTED)
+    tested.attrs[_DOUBTS] = [notice for notice in notices if notice not in call.said]
     return tested
 
 
 def doubts(tested: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame({_DOUBTS: tested.attrs.get(_DOUBTS, [])}, dtype=object)
+    return pd.DataFrame(tested.attrs.get(_DOUBTS, []), columns=Notice._fields, dtype=object)
 
 
 def announce(found: pd.DataFrame) -> pd.DataFrame:
-    """Give each kind of warning once. Two of a kind name other rows, but end in one advice."""
-    kinds: dict[str, list[str]] = {}
-    some_tested = (found[_DOUBTS] == _TESTED).any()
-    for message in found[_DOUBTS]:
-        if message == _TESTED or (some_tested and WHOLLY_EMPTY in message):
-            continue  # that held for one partition only
-        advice = re.sub(r"[\d,.]+", "", message.rpartition(". ")[2])
-        kinds.setdefault(advice, []).append(message)
-    for first, *others in kinds.values():
-        message = first + " Other partitions have more of the same." * bool(others)
+    """Give each kind of warning once, however many partitions drew it."""
+    notices = [Notice(*fields) for fields in found.itertuples(index=False)]
+    if _TESTED in notices:
+        # A column that is empty in one partition is not empty in the whole frame.
+        notices = [each for each in notices if each.kind not in (_TESTED.kind, "wholly_empty")]
+    for notice, *repeats in group_repeats(notices):
+        if repeats:
+            advice = f"{notice.advice} Other partitions have more of the same."
+            notice = notice._replace(advice=advice.lstrip())
         if "distributed" in sys.modules:
             from distributed import warn as warn_the_client
 
-            warn_the_client(message, OnlineFDRWarning)
+            warn_the_client(as_warning(notice), OnlineFDRWarning)
         else:
-            warn(message)
+            pass_on([notice])
     return found.iloc[:0]
 
 

@@ -14,7 +14,7 @@ from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._cells import labels
 from fdr_accessor._engine import live
 from fdr_accessor._engine.state import State, start
-from fdr_accessor._messages import warn
+from fdr_accessor._messages import pass_on
 from fdr_accessor._saving import document, files
 from fdr_accessor._table import foreign
 
@@ -78,7 +78,7 @@ class Stream:
         settings = Settings(method, options)
         tables.check_continuable(settings)
         if settings.procedure.caution:
-            warn(settings.procedure.caution)
+            pass_on([settings.procedure.caution])
         # By way of the saved form, so that the caller's lists and arrays are not shared.
         saved = document.write(settings, start(settings))
         self._shelf = StreamCache(*document.read(saved, document.functions_of(settings)))

@@ -22,7 +22,7 @@ from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._calls import tables
 from fdr_accessor._engine.state import start
-from fdr_accessor._messages import collect_notices, warn
+from fdr_accessor._messages import collect_notices, pass_on
 from fdr_accessor._methods import Methods, Shared
 
 __all__ = ["DaskOnlineFDRAccessor"]
@@ -74,8 +74,7 @@ class DaskOnlineFDRAccessor(Methods):
         empty = _partitions.bare(make_meta(self._frame))
         with collect_notices() as said:
             meta = tables.feed(settings, start(settings), empty, remember=False)[0]
-        for message in said:
-            warn(message)
+        pass_on(said)
         call = _partitions.Call(method, copy.deepcopy(options), empty, tuple(said))
         return _build(self._frame, call, _partitions.bare(meta))
 

@@ -23,6 +23,24 @@ def quiet():
         yield
 
 
+@contextlib.contextmanager
+def notices():
+    """Give a list that holds the notice of each of our warnings, once the block has ended."""
+    found = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OnlineFDRWarning)
+        yield found
+    found += [each.message._notice for each in caught if each.category is OnlineFDRWarning]
+
+
+@contextlib.contextmanager
+def warns(*kinds):
+    """Demand warnings of exactly these kinds, each as often as it is named, in any order."""
+    with notices() as found:
+        yield found
+    assert sorted(notice.kind for notice in found) == sorted(kinds), found
+
+
 def run(table, method, **options):
     """Call a method by name, on a table that may well look suspicious."""
     with quiet():

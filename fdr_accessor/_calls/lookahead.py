@@ -66,8 +66,10 @@ def next_threshold(
     check_needs_no_row(settings, None, "next_threshold")
     if form.needs_rows:
         warn(
-            "next_threshold assumes that the next tests may use every result so far. If their "
-            "own lag or s says otherwise, add them as rows: with missing='pending', or in sync()."
+            "next_lag_unknown",
+            "next_threshold assumes that the next tests may use every result so far.",
+            "If their own lag or s says otherwise, add them as rows: with missing='pending', or "
+            "in sync().",
         )
     check_size(n * (len(state.keys) if stream is None else 1), "next_threshold")
     sizes = np.full(len(state.keys), n)

@@ -1,7 +1,6 @@
 """Feeding a table to a state. The accessor is a new state that is fed one table."""
 
 import itertools
-import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -23,7 +22,7 @@ from fdr_accessor._engine import agenda as scheduling
 from fdr_accessor._engine import continuation, step
 from fdr_accessor._engine.state import N_ROWS, State, enrol
 from fdr_accessor._engine.timeline import Timeline, line_up
-from fdr_accessor._messages import collect_notices, show_some, warn
+from fdr_accessor._messages import collect_notices, pass_on, show_some
 from fdr_accessor._table import output
 from fdr_accessor._table.read import Table, check_gaps, read_streams, read_table
 from fdr_accessor._table.record import records
@@ -91,15 +90,12 @@ def feed(
     frame, named = as_frame(data, settings)
     earlier = output.earlier_outputs(frame, named)
     source = output.without(frame, earlier)
-    with collect_notices() as doubts:
+    with collect_notices() as notices:
         done = run(named, state, source, remember=remember, id=id, extent=extent, as_given=settings)
-    for doubt in doubts:
-        warn(doubt)
+    pass_on(notices)
     result = output.annotate(frame, earlier, named, *done[:3])
-    if doubts:  # a summary outlives the warnings
-        records(result)[named.prefix]["doubts"] = [
-            re.split(r"(?<=\.) (?=[A-Z])", d)[0] for d in doubts
-        ]
+    if notices:  # a summary outlives the warnings
+        records(result)[named.prefix]["doubts"] = [notice.headline for notice in notices]
     return result, done.state
 
 
@@ -153,7 +149,7 @@ def run(
     if settings.procedure.in_order:
         _check_in_order(settings, table, p, agenda, timeline.rows)
     if settings.procedure.caution and not remember:
-        warn(settings.procedure.caution)
+        pass_on([settings.procedure.caution])
     if "pi" in per_test and not settings.one_by_one:
         _check_pi(table, per_test["pi"], agenda, timeline.rows)
     ids = _pending_ids(source, id, state, timeline, p) if remember else None

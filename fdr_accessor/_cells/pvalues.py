@@ -107,6 +107,7 @@ def _refuse_open_refunds(column: Column, rows: Bools) -> None:
 def _warn_of_bounds(column: Column, rows: Bools, noun: str, rule: str, caveat: str = "") -> None:
     if rows.any():
         warn(
-            f"{column.title} has bounds in place of exact {noun} ({column.point_at(rows)}). "
-            f"{rule}, which is conservative: exact values may give more rejections.{caveat}"
+            "bounds",
+            f"{column.title} has bounds in place of exact {noun} ({column.point_at(rows)}).",
+            f"{rule}, which is conservative: exact values may give more rejections.{caveat}",
         )

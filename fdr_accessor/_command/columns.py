@@ -79,8 +79,10 @@ def typed(
             _warn_of_versions(names[at], cells)
         if at in by and not is_typed and (gaps := frame[at].isna()).any():
             warn(
-                f"Column {show(names[at])} has empty cells, first in row {gaps.idxmax()}. "
-                "They form a stream of their own: fill them in if they should not."
+                "empty_stream_key",
+                f"Column {show(names[at])} has empty cells, first in row {gaps.idxmax()}.",
+                "They form a stream of their own: fill them in if they should not.",
+                subject=str(names[at]),
             )
     return frame.set_axis(pd.Index(names, dtype=object), axis=1)
 
@@ -181,8 +183,10 @@ def _warn_of_versions(name: str, cells: pd.Series) -> None:
     tenth = next(filter(re.compile(r"\d+\.[1-9]0").fullmatch, texts), None)
     if tenth and any(map(re.compile(r"\d+\.[1-9]").fullmatch, texts)):
         warn(
-            f"Column {show(name)} is read as numbers, so {tenth} is {tenth[:-1]}. If they are "
-            "labels, put a letter before each."
+            "labels_as_numbers",
+            f"Column {show(name)} is read as numbers, so {tenth} is {tenth[:-1]}.",
+            "If they are labels, put a letter before each.",
+            subject=str(name),
         )
 
 

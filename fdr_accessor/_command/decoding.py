@@ -38,16 +38,19 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         shown = _line_at(text, _STRAY)
         text = _STRAY.sub(lambda stray: _western(ord(stray[0]) - 0xDC00), text)
         warn(
+            "mixed_encoding",
             f"The file is UTF-8 but for some letters, first in line {shown[0]}, which were read "
-            "as cp1252. Check them, or pass --encoding."
+            "as cp1252.",
+            "Check them, or pass --encoding.",
         )
         return text, True
     encoding = _guess(data)
     text = _tidy(_strictly(data, encoding))
     line, content = _line_at(text, re.compile(r"[^\x00-\x7f]"))
     warn(
-        f"The file is not UTF-8, and was read as {encoding} (line {line}: {show(content)}). "
-        "If its letters are wrong, pass --encoding."
+        "guessed_encoding",
+        f"The file is not UTF-8, and was read as {encoding} (line {line}: {show(content)}).",
+        "If its letters are wrong, pass --encoding.",
     )
     return text, True
 

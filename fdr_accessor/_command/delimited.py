@@ -177,8 +177,10 @@ def _warn_of_swallowed_rows(grid: Grid, lines: list[str], start: int, sep: str) 
         first, end = bounds[at : at + 2]
         if all(line.count(sep) >= grid.widths[0] - 1 > 0 for line in lines[first:end]):
             warn(
+                "joined_lines",
                 f"Quotes join lines {start + first + 1} to {start + end} into one row, though "
-                "each looks like a row of its own. If they are, remove the quotes."
+                "each looks like a row of its own.",
+                "If they are, remove the quotes.",
             )
             return
 

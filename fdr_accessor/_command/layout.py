@@ -94,8 +94,9 @@ def _check_row_names(grid: Grid, rows: Ints, names: list[str], wanted: Wanted) -
                 "that is missing: at the header's start, if the rows begin with R's row names."
             )
     warn(
-        f"{start}, so their first was taken for a row name, as R writes it. If it is none, "
-        "complete the header."
+        "row_names",
+        f"{start}, so their first was taken for a row name, as R writes it.",
+        "If it is none, complete the header.",
     )
 
 
@@ -149,4 +150,8 @@ def _check_widths(grid: Grid, rows: Ints, names: list[str], may_be_short: bool) 
         )
     if len(short):
         others = f" ({len(short):,} lines are short)" * (len(short) > 1)
-        warn(f"{describe(short[0])}{others}. The last cells were taken to be empty: check that.")
+        warn(
+            "short_lines",
+            f"{describe(short[0])}{others}.",
+            "The last cells were taken to be empty: check that.",
+        )

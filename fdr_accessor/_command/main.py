@@ -14,7 +14,7 @@ from fdr_accessor._command.progress import working
 from fdr_accessor._command.table import as_text, unit
 from fdr_accessor._command.wording import for_a_shell, printable
 from fdr_accessor._command.writing import Output
-from fdr_accessor._messages import collect_notices
+from fdr_accessor._messages import collect_notices, without_repeats
 
 _EXPECTED = (ValueError, KeyError, TypeError, OSError, ImportError, OverflowError, MemoryError)
 _WHOLE, _ENDS = 60, 5  # how many rows are printed, and from each end of a longer table
@@ -27,14 +27,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     run = _Run(request.parse(argv))
     try:
-        with collect_notices() as doubts:
+        with collect_notices() as notices:
             try:
                 report = printable(run.perform())
                 print(report, file=sys.stderr if run.is_piped else sys.stdout, flush=True)
             finally:
                 # They come last, where a long report cannot push them off the screen.
-                for doubt in dict.fromkeys(doubts):
-                    run.say("Warning", doubt)
+                for notice in without_repeats(notices):
+                    run.say("Warning", notice.text)
     except BrokenPipeError:
         with suppress(OSError):  # or Python would complain as it flushes on exit
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

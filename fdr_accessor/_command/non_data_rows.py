@@ -54,8 +54,9 @@ def without_notes(grid: Grid, rows: Ints, names: list[str], wanted: Wanted, noun
     notes = [at for at in rows[end:] if not _COMMENT.match("".join(grid.row(at)))]
     if notes:
         warn(
-            f"The table was taken to end above {noun} {grid.lines[notes[0]]}, which holds only "
-            f"a note ({show(''.join(grid.row(notes[0])))})."
+            "note_below",
+            f"The table was taken to end above {noun} {grid.lines[notes[0]]}, which holds only a "
+            f"note ({show(''.join(grid.row(notes[0])))}).",
         )
     return rows[:end]
 
@@ -67,7 +68,7 @@ def refuse_units_and_totals(table: FileTable, wanted: Wanted) -> None:
     top = [[as_text(cell).strip() for cell in row] for row in table.cells.head(SAMPLE).to_numpy()]
     value = wanted.place(table.names)
     if _is_units(top[0], top[1:], value):
-        raise ValueError(_advice(table, 0, top[0], "units or a second header, not a test"))
+        raise ValueError(_refusal(table, 0, top[0], "units or a second header, not a test"))
     for at in sorted({0, *range(max(n - _EDGE, 0), n)}):
         row = _texts(table, at)
         others = [each for k, each in enumerate(top) if k != at]
@@ -82,9 +83,9 @@ def refuse_units_and_totals(table: FileTable, wanted: Wanted) -> None:
         else:
             refused = at == n - 1 > 2 and 0 in gaps and _sums_up(table, at, row, np.sum)
         if refused:
-            raise ValueError(_advice(table, at, row, "a total") + _RENAME)
+            raise ValueError(_refusal(table, at, row, "a total") + _RENAME)
         if is_total:
-            warn(_advice(table, at, row, "a total, but was taken for a test"))
+            _warn_of_row("total_row", table, at, row, "a total, but was taken for a test")
 
 
 def check_between(table: FileTable, wanted: Wanted) -> None:
@@ -94,7 +95,9 @@ def check_between(table: FileTable, wanted: Wanted) -> None:
     marked = joined.count("\n#") + joined.startswith("#")
     if table.source == "text" and 0 < marked < len(labels) / 2:
         at = next((at for at, label in enumerate(labels) if label.startswith("#")), 0)
-        warn(_advice(table, at, _texts(table, at), "a comment, but was read as a row"))
+        _warn_of_row(
+            "comment_row", table, at, _texts(table, at), "a comment, but was read as a row"
+        )
     if "total" not in joined:
         return
     totals = [at for at, label in enumerate(labels) if _SUBTOTAL.search(as_text(label))]
@@ -104,7 +107,7 @@ def check_between(table: FileTable, wanted: Wanted) -> None:
     for at in totals[:SAMPLE]:
         row = _texts(table, at)
         if row[0].lower().startswith("sub") or not all(row[place] for place in filled):
-            raise ValueError(_advice(table, at, row, "a subtotal") + _RENAME)
+            raise ValueError(_refusal(table, at, row, "a subtotal") + _RENAME)
 
 
 def _texts(table: FileTable, at: int) -> list[str]:
@@ -142,10 +145,21 @@ def _sums_up(
     return False
 
 
-def _advice(table: FileTable, at: int, row: list[str], what: str) -> str:
+def _describe_row(table: FileTable, at: int, row: list[str], what: str) -> tuple[str, str]:
+    """Give a headline and advice about a row that may be no test."""
     line = table.cells.index[at]
     always = ", or --drop last" * (at == len(table.cells) - 1)
     return (
         f"{unit(table.source).title()} {line} ({show(', '.join(filter(None, row)))}) looks like "
-        f"{what}. To skip it, pass --drop {line}{always}."
+        f"{what}.",
+        f"To skip it, pass --drop {line}{always}.",
     )
+
+
+def _refusal(table: FileTable, at: int, row: list[str], what: str) -> str:
+    return " ".join(_describe_row(table, at, row, what))
+
+
+def _warn_of_row(kind: str, table: FileTable, at: int, row: list[str], what: str) -> None:
+    line = table.cells.index[at]
+    warn(kind, *_describe_row(table, at, row, what), subject=str(line))

@@ -141,8 +141,9 @@ def _show_uncalculated(rows: list[list[Cell]], formulas: "Worksheet", values: "W
         rows[cell.row - 1][cell.column - 1] = str(getattr(cell.value, "text", cell.value))
     if stale:
         warn(
-            f"The workbook has formulas with no result, first in {stale[0].coordinate}. "
-            "Open it in a spreadsheet and save it, so that they are calculated."
+            "formulas_without_results",
+            f"The workbook has formulas with no result, first in {stale[0].coordinate}.",
+            "Open it in a spreadsheet and save it, so that they are calculated.",
         )
 
 

@@ -12,6 +12,7 @@ from fdr_accessor._arrays.types import Array, Bools, Floats, Ints
 from fdr_accessor._core.guarantees import Guarantee
 from fdr_accessor._core.per_test import PER_TEST, PerRow
 from fdr_accessor._core.rules import PLAIN, Rule
+from fdr_accessor._messages import Notice
 
 # Rows of the `details` array.
 STAGE, N_REJECTED, WEALTH = range(3)
@@ -127,7 +128,7 @@ class Procedure(ABC):
     horizon_unit = "tests"
     in_order = False  # whether it needs every result, in the order of planning
     anchor: int | None = None  # a memo whose least value among the pending tests it must see
-    caution = ""  # what a new stream with these settings should be warned of
+    caution: Notice | None = None  # what a new stream with these settings should be warned of
     alike = False  # whether tests that are planned together get one threshold
 
     def __init__(self, alpha: float, horizon: int | None, rule: Rule = PLAIN) -> None:

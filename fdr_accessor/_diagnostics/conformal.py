@@ -70,29 +70,34 @@ def check_use(p: Floats, thresholds: Floats, settings: Settings) -> None:
         return
     if same and note.of_fitted_rows:
         warn(
+            "conformal_of_fitted_rows",
             "These p-values come from the rows that ConformalPValues was fitted on, so they are "
-            "not valid and nothing is guaranteed. Fit on normal rows, then predict on new ones."
+            "not valid and nothing is guaranteed.",
+            "Fit on normal rows, then predict on new ones.",
         )
     claim = settings.declared.guarantee(settings.options)
     if claim.needs_conservative:
         warn(
+            "conformal_discarding",
             "Conformal p-values are not uniformly conservative, which every method that discards "
-            f"large p-values needs, so this call of {settings.method} has no guarantee. Use lord "
-            "without tau, or saffron."
+            f"large p-values needs, so this call of {settings.method} has no guarantee.",
+            "Use lord without tau, or saffron.",
         )
     elif ladder.confidence is None and claim not in _SURVIVE_SHARING:
         warn(
+            "conformal_dependent",
             "With confidence=None, conformal p-values depend on each other through their "
-            f"calibration rows, so {settings.method} has no guarantee. Give ConformalPValues a "
-            "confidence, or use lond."
+            f"calibration rows, so {settings.method} has no guarantee.",
+            "Give ConformalPValues a confidence, or use lond.",
         )
     # Where p-values are judged together, a threshold of 0 only says that none was rejected.
     missed = 0 if settings.procedure.plans_ahead else np.sum(thresholds[p == ladder.steps[0]] == 0)
     if missed:
         warn(
+            "conformal_floor_missed",
             f"{missed:,} of {len(p):,} tests had {ladder.steps[0]:.3g}, the smallest p-value that "
-            f"{len(ladder.steps) - 1:,} calibration rows can give, and still raised no alert. Fit "
-            "ConformalPValues on more normal rows, or choose settings with higher thresholds."
+            f"{len(ladder.steps) - 1:,} calibration rows can give, and still raised no alert.",
+            "Fit ConformalPValues on more normal rows, or choose settings with higher thresholds.",
         )
     else:
         _check_reach(ladder, thresholds[~np.isnan(p) & (thresholds > 0)])
@@ -105,11 +110,13 @@ def _check_reach(ladder: Ladder, thresholds: Floats) -> None:
         return
     lowest = max(float(thresholds.min()), 1e-18)
     warn(
+        "conformal_out_of_reach",
         f"{short:,} of {len(thresholds):,} tests had a threshold below {floor:.3g}, the smallest "
         f"p-value that {len(ladder.steps) - 1:,} calibration rows can give, so no anomaly could "
-        f"have raised an alert there. The lowest threshold, {thresholds.min():.3g}, needs "
-        f"{ladder.rows_to_reach(lowest):,} calibration rows. Fit ConformalPValues on more normal "
-        "rows, or choose a method or settings with higher thresholds."
+        "have raised an alert there.",
+        f"The lowest threshold, {thresholds.min():.3g}, needs {ladder.rows_to_reach(lowest):,} "
+        "calibration rows. Fit ConformalPValues on more normal rows, or choose a method or "
+        "settings with higher thresholds.",
     )
 
 

@@ -65,8 +65,10 @@ def warn_of_weak_rejection(settings: Settings, which: str) -> None:
     if "max_threshold" in settings.options:
         remedy = "To rule that out, cap the thresholds, as in max_threshold=0.05."
     warn(
-        f"A p-value above 0.5 was rejected ({which}). Many earlier rejections have left a large "
-        f"budget for few tests: the FDR allows that, but such a test is no evidence. {remedy}"
+        "weak_rejection",
+        f"A p-value above 0.5 was rejected ({which}).",
+        "Many earlier rejections have left a large budget for few tests: the FDR allows that, "
+        f"but such a test is no evidence. {remedy}",
     )
 
 
@@ -84,10 +86,12 @@ def _check_found_time(settings: Settings, table: Table, lineup: Lineup, timeline
     is_date = time.kind == "number" and when.min(initial=_FIRST_DATE) >= _FIRST_DATE
     if falls.any() and not (is_date and spelling(str(column.name)) != "time"):
         warn(
+            "time_may_be_duration",
             f"{column.title} was found by name, and its {KIND_NAMES[time.kind]} change the order "
-            "of the tests. If they say how long each took, that order may depend on the results. "
-            f"If they say when each began, pass time={show(column.name)}. "
-            "To take the rows as they stand, pass infer=False."
+            "of the tests.",
+            "If they say how long each took, that order may depend on the results. If they say "
+            f"when each began, pass time={show(column.name)}. To take the rows as they stand, "
+            "pass infer=False.",
         )
 
 
@@ -180,8 +184,9 @@ def _check_floor(
             value_checks.in_stream(keys, used[k]),
         )
     warn(
+        "coarse",
         f"{column.title} is too coarse for its thresholds{where}: its smallest p-value, "
-        f"{floor:.3g}, occurs {count:,} times, and {missing:,} of those met a lower threshold. "
-        "If they can be no smaller, no effect could have got them rejected. "
-        "Get finer p-values, from more permutations, calibration rows or decimals."
+        f"{floor:.3g}, occurs {count:,} times, and {missing:,} of those met a lower threshold.",
+        "If they can be no smaller, no effect could have got them rejected. Get finer p-values, "
+        "from more permutations, calibration rows or decimals.",
     )

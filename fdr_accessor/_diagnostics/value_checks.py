@@ -1,7 +1,6 @@
 """Warnings about values that are valid but would mislead.
 
-Streams stand end to end: stream k is `values[bounds[k]:bounds[k + 1]]`. Each warning ends in a
-sentence that no other has and no table changes, by which Dask gives it only once.
+Streams stand end to end: stream k is `values[bounds[k]:bounds[k + 1]]`.
 """
 
 import math
@@ -34,15 +33,21 @@ def in_stream(keys: Collection[Hashable], k: int) -> str:
 
 def check_header(column: Column, role: str) -> None:
     if column.doubt:
-        warn(f"{column.title} may not hold the {role}-values. {column.doubt}")
+        warn(
+            "suspect_header",
+            f"{column.title} may not hold the {role}-values.",
+            column.doubt,
+        )
 
 
 def warn_of_order(column: Column, where: str) -> None:
     warn(
+        "sorted",
         f"{column.title} is sorted in the order of testing, or nearly so{where}, as when results "
-        "are saved by p-value, padj or statistic. The order must not depend on the results, or "
-        "nothing is guaranteed. Restore the order in which the tests came, or name a column that "
-        "holds it with time=, or, if they have none, shuffle the rows with df.sample(frac=1)."
+        "are saved by p-value, padj or statistic.",
+        "The order must not depend on the results, or nothing is guaranteed. Restore the order "
+        "in which the tests came, or name a column that holds it with time=, or, if they have "
+        "none, shuffle the rows with df.sample(frac=1).",
     )
 
 
@@ -53,14 +58,16 @@ def check_pvalues(column: Column, values: Floats, bounds: Ints) -> None:
     if _are_top_hits(values, bounds):
         where = " in some streams" if len(bounds) > 2 else ""
         warn(
-            f"{column.title} has no p-value above 0.5{where}, like a list of top hits. "
-            "Nothing is guaranteed unless the table has every test, not only the promising ones."
+            "top_hits",
+            f"{column.title} has no p-value above 0.5{where}, like a list of top hits.",
+            "Nothing is guaranteed unless the table has every test, not only the promising ones.",
         )
     # The sample settles nearly every table without a pass over all of it.
     if _is_rounded(values[:_SAMPLE]) and values.min() == 0 and _is_rounded(values):
         warn(
-            f"{column.title} has exact zeros and at most four decimals, so it looks rounded. "
-            "A zero is always rejected: use the unrounded p-values, or write '<0.00005'."
+            "rounded",
+            f"{column.title} has exact zeros and at most four decimals, so it looks rounded.",
+            "A zero is always rejected: use the unrounded p-values, or write '<0.00005'.",
         )
 
 
@@ -89,8 +96,9 @@ def check_evalues(column: Column, values: Floats) -> None:
     # Valid e-values may be 0, as when a test stakes all or nothing, so zeros alone show nothing.
     if values.min(where=values > 0, initial=1) < (1e-4 if values.min() == 0 else 1e-10):
         warn(
+            "search_evalues",
             f"{column.title} looks like the E-values of a sequence search such as BLAST, where "
-            "small means a good hit, but e-values are evidence when they are large. For a search, "
-            "test the p-values -np.expm1(-E) with a method such as lond. If these are e-values "
-            f"after all, pass e={show(column.name)}. Naming the column settles it."
+            "small means a good hit, but e-values are evidence when they are large.",
+            "For a search, test the p-values -np.expm1(-E) with a method such as lond. If these "
+            f"are e-values after all, pass e={show(column.name)}. Naming the column settles it.",
         )

@@ -180,10 +180,11 @@ def follow_labels(clock: Clock, table: Table, timeline: Timeline, remember: bool
     if doubtful:
         assert batch.labels is not None
         warn(
+            "batches_by_appearance",
             f"{table.columns['batch'].title} holds numbers or dates as labels "
             f"({show_some(batch.labels[:4].tolist())}), so its batches run in order of first "
-            "appearance, which is not their order by value. To run them by value, convert it "
-            "with pd.to_numeric or pd.to_datetime."
+            "appearance, which is not their order by value.",
+            "To run them by value, convert it with pd.to_numeric or pd.to_datetime.",
         )
     return clock._replace(labels=labels)
 

@@ -106,11 +106,15 @@ def judge(
     ]
 
 
+class HorizonPassed(ValueError):
+    """A stream has more tests or batches than its horizon promised."""
+
+
 def _check_horizon(settings: Settings, clock: Clock) -> None:
     unit, horizon = settings.procedure.horizon_unit, settings.procedure.horizon
     reached = clock.counts[N_TESTS if unit == "tests" else N_GROUPS].max(initial=0)
     if reached > horizon:
-        raise ValueError(
+        raise HorizonPassed(
             f"horizon={horizon:,.0f} promised at most that many {unit}, but this makes "
             f"{reached:,} in one stream. Choose a horizon that covers them all, or none."
         )
@@ -121,8 +125,10 @@ def _warn_of_starving(outcome: Outcome, agenda: Agenda, tests: Tests, counted: t
     if tests.level[outcome.starved] or not counted.counts[k, tally.STOPPED]:
         place = agenda.planned[k] + outcome.starved - agenda.test_bounds[k] + 1
         warn(
+            "starved",
             f"By test {place:,}, pi has left under a millionth of alpha to spend, so later tests "
-            "can hardly be rejected. Leave pi out to get the default schedule, which saves."
+            "can hardly be rejected.",
+            "Leave pi out to get the default schedule, which saves.",
         )
 
 

@@ -17,7 +17,7 @@ from fdr_accessor._logbook import database, history, opening, state_rows
 from fdr_accessor._logbook import ids as names
 from fdr_accessor._logbook.entries import CANCELLED, OBSERVED, PENDING, Entries, same
 from fdr_accessor._logbook.sync import Sync
-from fdr_accessor._messages import show, warn
+from fdr_accessor._messages import pass_on, show, without_repeats
 from fdr_accessor._saving import document
 from fdr_accessor._stream import Decision
 from fdr_accessor._table import foreign
@@ -173,8 +173,8 @@ class Logbook:
                 raise TypeError(f"sync takes a DataFrame with ids, not a {type(table).__name__}.")
             job = Sync(entries, frame)
             result = job.run(changed, late)
-            for doubt in job.doubts:  # before the commit, as a warning may be made an error
-                warn(doubt)
+            # Before the commit, as a warning may be made an error.
+            pass_on(without_repeats(job.notices))
             return other[1](result) if other else result
 
     def test(self, id: Hashable, p: float | str, *, by: Hashable = None) -> Decision:

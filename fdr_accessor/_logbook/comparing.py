@@ -90,7 +90,7 @@ def _report(
             f"{problem} An id is tested once. Restore those rows, give a test that was run "
             "again a new id, or pass changed='keep' to let the records stand."
         )
-    warn(f"{problem} The records stand, and a test that was pending still is.")
+    warn("records_kept", problem, "The records stand, and a test that was pending still is.")
 
 
 def _describe(entries: Entries, rows: Rows, row: int, name: str, recorded: Cell) -> str:

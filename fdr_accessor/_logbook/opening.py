@@ -9,7 +9,7 @@ from fdr_accessor._calls import tables
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.durations import parse_duration
 from fdr_accessor._logbook import history, state_rows
-from fdr_accessor._messages import show, warn
+from fdr_accessor._messages import pass_on, show
 from fdr_accessor._saving import document
 from fdr_accessor._saving.fields import Damaged, as_record
 
@@ -28,7 +28,7 @@ def new_header(
     history.check_names(header, history.named_columns(header))
     document.write_options(settings)  # refuses what cannot be saved, before there is a file
     if settings.procedure.caution:
-        warn(settings.procedure.caution)
+        pass_on([settings.procedure.caution])
     return header
 
 

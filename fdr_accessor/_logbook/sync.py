@@ -29,7 +29,7 @@ class Sync:
 
     def __init__(self, entries: Entries, frame: pd.DataFrame) -> None:
         self._entries, self._header = entries, entries.header
-        with collect_notices() as self.doubts:
+        with collect_notices() as self.notices:
             self._rows = rows = Rows(self._header, frame)
         self._table = rows.table
         self._outputs = [*output.output_names(self._header.settings), "stage"]
@@ -84,11 +84,11 @@ class Sync:
         def turn(row: int) -> tuple[Hashable, int]:
             return 0 if ends is None else names.restore(ends[row]), self._known[rows.stored[row]][1]
 
-        with collect_notices() as doubts:
+        with collect_notices() as notices:
             for row in sorted(news.arriving, key=turn):
                 end = rows.end_of(row) if shelf.is_running(id := rows.ids[row]) else None
                 self._entries.observe(shelf, id, self._table.values[row], end, None)
-        self._note(doubts)
+        self.notices += notices
         return shelf.whole()
 
     def _close_groups(self, state: State, gained: list[int], observed: set[int]) -> State:
@@ -154,7 +154,7 @@ class Sync:
         while True:
             some, ids = self._rows.take(new)
             try:
-                with collect_notices() as doubts:
+                with collect_notices() as notices:
                     done = tables.run(settings, state, some, remember=True, id=ids)
                 break
             except ValueError as error:
@@ -165,7 +165,7 @@ class Sync:
             ids_late = [self._rows.ids[row] for row in sorted(closed)]
             _report_late(ids_late, late, settings, self._table.form.axis == ROWS)
         tables.check_savable(settings, state, done.state)
-        self._note(doubts)
+        self.notices += notices
         return done, new
 
     def _is_late_unseen(self, state: State, new: Ints) -> Bools:
@@ -183,11 +183,6 @@ class Sync:
         ends = np.append(np.where(state.clock.started, state.clock.last, np.nan), np.nan)
         last = ends.astype(float)[[state.keys.get(key, -1) for key in rows.keys]][rows.codes[new]]
         return (marks.values[new] > last) & np.isclose(marks.values[new], last, 4e-15, 0)
-
-    def _note(self, doubts: list[str]) -> None:
-        """Keep one warning of each kind, whichever rows it names."""
-        kinds = {doubt.partition("(")[0]: doubt for doubt in reversed(self.doubts + doubts)}
-        self.doubts = [*reversed(kinds.values())]
 
     def _record(self, done: tables.Run, new: Ints) -> None:
         rows, planned = self._rows, np.arange(len(new)) if done.rows is None else done.rows
@@ -233,12 +228,16 @@ class Sync:
 
 
 def _report_late(ids: Sequence[Hashable], late: str, settings: Settings, by_rows: bool) -> None:
-    problem = (
-        f"These new tests belong in or before a group that is already planned: {show_some(ids)}. "
-        "That group's budget has been shared out."
+    headline = (
+        f"These new tests belong in or before a group that is already planned: {show_some(ids)}."
     )
+    reason = "That group's budget has been shared out."
     if late == "skip":
-        warn(f"{problem} They were not tested, and are not in the book.")
+        warn(
+            "late_rows_skipped",
+            headline,
+            f"{reason} They were not tested, and are not in the book.",
+        )
         return
     move = (
         "Put them last, with a lag that rises by at most 1 a row"
@@ -251,5 +250,5 @@ def _report_late(ids: Sequence[Hashable], late: str, settings: Settings, by_rows
     )
     avoidable = settings.procedure.plans_ahead and not settings.one_by_one
     raise ValueError(
-        f"{problem} {move}, or pass late='skip' to leave them out." + ahead * avoidable
+        f"{headline} {reason} {move}, or pass late='skip' to leave them out." + ahead * avoidable
     )

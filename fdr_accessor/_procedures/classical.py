@@ -41,6 +41,7 @@ from fdr_accessor._core.rules import (
     level_of,
     returns,
 )
+from fdr_accessor._messages import Notice
 
 # Columns of the totals, the items and the memos.
 _REJECTIONS, _WEALTH, _OPEN, _SETTLED, _MODES = range(5)
@@ -98,10 +99,11 @@ def sup_lord(
     earnings = Earnings(early, early, r - 1.0, later)
     procedure = Classical(alpha, horizon, PLAIN, gamma, sequences.slow_decay, earnings)
     if ratio > 4:
-        procedure.caution = (
+        procedure.caution = Notice(
+            "small_start",
             f"With alpha={alpha:g}, delta={delta:g} and after={r}, sup_lord starts with only "
-            f"{early:.2g} to spend, so it can hardly reject anything. Raise after to "
-            f"{math.ceil(risk / alpha / 4):,} or more, or raise alpha or delta."
+            f"{early:.2g} to spend, so it can hardly reject anything.",
+            f"Raise after to {math.ceil(risk / alpha / 4):,} or more, or raise alpha or delta.",
         )
     return procedure
 

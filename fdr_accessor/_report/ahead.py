@@ -88,9 +88,11 @@ def _as_default(
         same = all(arguments(now).get(k) == v for k, v in arguments(then).items() if k != "p")
         if same and then["method"] == now["method"] and not then.keys() & {"staged", "synced"}:
             warn(
+                "next_on_edited_result",
                 "This table is not one result as saffron returned it: it was edited or filtered, "
-                "or holds several. The next threshold is that of saffron() on these rows as they "
-                "stand. To choose that, call next_threshold('saffron')."
+                "or holds several.",
+                "The next threshold is that of saffron() on these rows as they stand. To choose "
+                "that, call next_threshold('saffron').",
             )
             return settings, state
     return None
@@ -105,18 +107,24 @@ def _check_call(frame: pd.DataFrame, again: pd.DataFrame, settings: Settings, na
         left_out = min((_left_out(record, now, settings) for record in alike), key=len)
         if left_out:
             warn(
+                "next_leaves_out_options",
                 f"This table is the result of {method} with {', '.join(left_out)}, which this "
-                f"call leaves out. {_OR_NOTHING}"
+                "call leaves out.",
+                f"{_OR_NOTHING}",
             )
     elif earlier and not named:
         warn(
+            "next_of_other_method",
             f"This table is the result of {earlier[-1]['method']}, but with options and no method "
-            f"next_threshold gives {method}'s. {_OR_NOTHING}"
+            f"next_threshold gives {method}'s.",
+            f"{_OR_NOTHING}",
         )
     elif not named and _is_another_result(frame, again, settings.prefix):
         warn(
-            "This table holds a result that has lost its record, as in a CSV file. The next "
-            f"threshold is that of a call of {method} that gives other results. {_IN_FULL}."
+            "next_without_record",
+            "This table holds a result that has lost its record, as in a CSV file.",
+            f"The next threshold is that of a call of {method} that gives other results. "
+            f"{_IN_FULL}.",
         )
 
 

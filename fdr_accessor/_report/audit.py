@@ -247,8 +247,10 @@ def _check_result(frame: pd.DataFrame, prefix: str, thresholds: Floats, record: 
         intact = fingerprint(thresholds, fdp_hat) == record["fingerprint"]
     if not intact:
         warn(
+            "audit_of_edited_result",
             f"This table is not as {record['method']} returned it: it was filtered, reordered or "
-            "edited. The audit takes these rows as the whole stream, in the order of testing."
+            "edited.",
+            "The audit takes these rows as the whole stream, in the order of testing.",
         )
 
 

@@ -13,7 +13,14 @@ from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._calls import tables
 from fdr_accessor._core.per_test import PerRow
 from fdr_accessor._engine.state import start
-from fdr_accessor._messages import collect_notices, show, show_some, warn
+from fdr_accessor._messages import (
+    Notice,
+    collect_notices,
+    group_repeats,
+    pass_on,
+    show,
+    show_some,
+)
 from fdr_accessor._procedures.registry import METHODS
 from fdr_accessor._report import staging
 from fdr_accessor._table.output import stream_index
@@ -40,7 +47,7 @@ def compare(data: pd.DataFrame | pd.Series, methods: Candidates, shared: Options
     # The marks take no notice of the order, so they need no metadata.
     reading = {name: given for name, given in shared.items() if name in ("p", "by", "alpha")}
     frame, marks = tables.as_frame(data, staging.for_reading("p", reading))
-    with collect_notices() as doubts:
+    with collect_notices() as about_table:
         table = read_table(frame, marks, {})
     alpha, stages = marks.procedure.alpha, staging.stages_of(table)
     offline = _benjamini_hochberg(table.values, stages, alpha)
@@ -60,7 +67,7 @@ def compare(data: pd.DataFrame | pd.Series, methods: Candidates, shared: Options
         parts.append(figures(label, settings.method, settings.procedure.alpha, rejected, final))
     parts.append(figures(UNCORRECTED, UNCORRECTED, alpha, table.values <= alpha, np.nan))
     parts.append(figures(OFFLINE, OFFLINE, alpha, offline, np.nan))
-    _warn_once(doubts, raised)
+    _warn_once(about_table, raised)
     return _stack(parts, table)
 
 
@@ -178,19 +185,15 @@ def _benjamini_hochberg(p: Floats, stages: staging.Stages, alpha: float) -> Bool
     return rejected
 
 
-def _warn_once(about_table: list[str], raised: dict[Hashable, list[str]]) -> None:
-    """Give each kind of warning once. Those of a kind differ in figures, but end in one advice."""
-
-    def kind(doubt: str) -> str:
-        return doubt.rpartition(". ")[2]
-
-    firsts: dict[str, str] = {}
-    for doubt in itertools.chain(about_table, *raised.values()):
-        firsts.setdefault(kind(doubt), doubt)
-    for advice, doubt in firsts.items():
-        labels = [label for label, doubts in raised.items() if advice in map(kind, doubts)]
-        is_general = doubt in about_table or len(labels) == len(raised)
-        warn(doubt if is_general else f"In compare, for {show_some(labels)}: {doubt}")
+def _warn_once(about_table: list[Notice], raised: dict[Hashable, list[Notice]]) -> None:
+    """Give each kind of warning once, and name the settings if only some of them drew it."""
+    for group in group_repeats(itertools.chain(about_table, *raised.values())):
+        notice = group[0]
+        labels = [label for label, notices in raised.items() if set(notices) & set(group)]
+        if notice not in about_table and len(labels) < len(raised):
+            headline = f"In compare, for {show_some(labels)}: {notice.headline}"
+            notice = notice._replace(headline=headline)
+        pass_on([notice])
 
 
 def _stack(parts: list[pd.DataFrame], table: Table) -> pd.DataFrame:

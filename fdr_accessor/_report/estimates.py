@@ -69,14 +69,18 @@ def check_choice(record: Record, given: Mapping[str, PerRow], overspent: bool) -
     if guarantee.bounds_fdp_hat and guarantee.rate == "FDR":
         if left_out:
             warn(
+                "audit_of_other_estimate",
                 f"These thresholds are {method}'s, but this audit holds them to "
                 f"{ESTIMATES[choose(given)].title} estimate and alpha = "
-                f"{show(given.get('alpha', _USUAL_ALPHA))}. {advice}"
+                f"{show(given.get('alpha', _USUAL_ALPHA))}.",
+                advice,
             )
     elif overspent:
         warn(
+            "audit_without_promise",
             f"{method} makes no promise to keep an audit's estimate within alpha, so overspending "
-            "here is no fault. summary() says what it does promise." + f" {advice}" * bool(left_out)
+            "here is no fault.",
+            f"summary() says what it does promise. {advice if left_out else ''}",
         )
 
 
@@ -84,7 +88,8 @@ def check_unrecorded(column: str, given: Mapping[str, PerRow]) -> None:
     """Warn of overspending by the default estimate, beside a column that holds another."""
     if not _asked(given):
         warn(
-            f"This audit uses LORD's estimate, which is not what column {show(column)} holds. If "
-            "a method set these thresholds, pass its lam, tau or investing=True, its alpha and "
-            "its metadata."
+            "audit_without_record",
+            f"This audit uses LORD's estimate, which is not what column {show(column)} holds.",
+            "If a method set these thresholds, pass its lam, tau or investing=True, its alpha "
+            "and its metadata.",
         )

@@ -1,7 +1,6 @@
 """Running a method, or a user's function, on a table of many runs."""
 
 import contextlib
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -14,7 +13,7 @@ from fdr_accessor import _checks
 from fdr_accessor._accessor import OnlineFDRAccessor
 from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arrays.types import Floats
-from fdr_accessor._messages import collect_notices, show, warn
+from fdr_accessor._messages import collect_notices, pass_on, show, without_repeats
 from fdr_accessor._procedures.registry import METHODS
 from fdr_accessor._simulation import models
 
@@ -23,13 +22,7 @@ Options: TypeAlias = Mapping[str, Any]
 Rule: TypeAlias = str | tuple[str, Options] | Function
 
 # Signs of a table that was sorted, cut or rounded. Simulated ones show them only by chance.
-_FALSE_ALARMS = (
-    "is sorted in the order of testing",
-    "like a list of top hits",
-    "looks rounded",
-    "too coarse",
-    "above 0.5 was rejected",
-)
+_FALSE_ALARMS = {"sorted", "top_hits", "rounded", "coarse", "weak_rejection"}
 
 
 def apply(rule: Rule, table: pd.DataFrame) -> pd.DataFrame:
@@ -50,11 +43,9 @@ def apply(rule: Rule, table: pd.DataFrame) -> pd.DataFrame:
 @contextlib.contextmanager
 def fewer_warnings() -> Iterator[None]:
     """Drop the false alarms, and give any other warning once, not once for each table."""
-    with collect_notices() as messages:
+    with collect_notices() as notices:
         yield
-    for message in {re.sub(r"[\d,]", "", each): each for each in messages}.values():
-        if not any(phrase in message for phrase in _FALSE_ALARMS):
-            warn(message)
+    pass_on(notice for notice in without_repeats(notices) if notice.kind not in _FALSE_ALARMS)
 
 
 def _apply_method(name: str, options: Options, table: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from fdr_accessor._arrays.types import Floats
 from fdr_accessor._calls import tables
 from fdr_accessor._core.schedules import Wallet
 from fdr_accessor._engine.state import start
+from fdr_accessor._engine.step import HorizonPassed
 from fdr_accessor._messages import warn
 from fdr_accessor._sklearn.inputs import Input
 
@@ -34,10 +35,8 @@ def judge_history(given: Input) -> pd.DataFrame:
     settings = given.call.settings
     try:
         return tables.feed(settings, start(settings), given.data, remember=False)[0]
-    except ValueError as error:
-        if not str(error).startswith("horizon="):
-            raise
-    settings = Settings(settings.method, settings.options | {"horizon": None})
+    except HorizonPassed:
+        settings = Settings(settings.method, settings.options | {"horizon": None})
     return tables.feed(settings, start(settings), given.data, remember=False)[0]
 
 
@@ -48,8 +47,10 @@ def check_reuse(given: Input, tuned_on: Floats) -> None:
     )
     if again > len(tuned_on) / 2:
         warn(
+            "tuned_on_these_rows",
             f"X holds {again:,} of the {len(tuned_on):,} distinct p-values that fit tuned the "
-            "schedule on. Nothing is guaranteed for the tests that chose their own schedule: pass "
-            "only new ones, or use fit_transform. New tests that merely share their values, as "
-            "discrete p-values do, are sound."
+            "schedule on.",
+            "Nothing is guaranteed for the tests that chose their own schedule: pass only new "
+            "ones, or use fit_transform. New tests that merely share their values, as discrete "
+            "p-values do, are sound.",
         )

@@ -323,8 +323,10 @@ class BaseTransformer(TableTransformer):
         moved = any(label in numbers and label != at for at, label in enumerate(given.labels))
         if moved and self._labels == self._names_in():
             warn(
+                "columns_by_position",
                 "fit was given an array, so the columns are taken by position, although this "
-                "frame has those numbers as labels of other columns. Fit on the frame to use them."
+                "frame has those numbers as labels of other columns.",
+                "Fit on the frame to use them.",
             )
             return True
         return False

@@ -129,10 +129,11 @@ class ConformalPValues(TableTransformer):
         self.smallest_p_ = float(self._ladder.steps[0])
         if self.smallest_p_ > _USUAL_ALPHA:
             warn(
+                "few_calibration_rows",
                 f"With {len(scores):,} calibration rows no p-value is below "
-                f"{self.smallest_p_:.3g}, so there can be no alerts at the usual thresholds. Fit "
-                f"on more normal rows: a threshold of 0.001 needs "
-                f"{self._ladder.rows_to_reach(0.001):,} that calibrate."
+                f"{self.smallest_p_:.3g}, so there can be no alerts at the usual thresholds.",
+                "Fit on more normal rows: a threshold of 0.001 needs "
+                f"{self._ladder.rows_to_reach(0.001):,} that calibrate.",
             )
         return self
 
@@ -267,17 +268,20 @@ class ConformalPValues(TableTransformer):
     def _doubt(self, features: pd.DataFrame) -> None:
         if self._seen.are_among(features):
             warn(
-                "X holds rows that ConformalPValues was fitted on. Their p-values are not valid, "
-                "so nothing is guaranteed: pass only new rows."
+                "fitted_rows_again",
+                "X holds rows that ConformalPValues was fitted on.",
+                "Their p-values are not valid, so nothing is guaranteed: pass only new rows.",
             )
         gaps = features.isna().to_numpy() & ~self._seen.gaps
         if gaps.any():
             at = int(gaps.any(axis=0).argmax())
             column = Column(features.columns[at], features.iloc[:, at])
             warn(
+                "new_gaps",
                 f"{column.title} has missing values ({column.point_at(gaps[:, at])}), and had "
-                "none in fit. The detector scored these rows all the same, so an anomaly in them "
-                "may raise no alert. Drop them, and watch for gaps by other means."
+                "none in fit.",
+                "The detector scored these rows all the same, so an anomaly in them may raise no "
+                "alert. Drop them, and watch for gaps by other means.",
             )
 
 
@@ -295,8 +299,10 @@ def _check_times(features: pd.DataFrame) -> None:
     times = [name for name, dtype in features.dtypes.items() if dtype.kind == "M" or name in named]
     if times:
         warn(
+            "times_as_features",
             f"The detector takes the times in {show_some(times)} as features, and every later row "
-            "is unusual in those. Name them in keep, or rename a column that holds a measurement."
+            "is unusual in those.",
+            "Name them in keep, or rename a column that holds a measurement.",
         )
 
 

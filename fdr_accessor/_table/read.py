@@ -21,7 +21,6 @@ from fdr_accessor._core.per_test import PER_TEST
 from fdr_accessor._messages import warn
 from fdr_accessor._table.roles import Extent, cast
 
-WHOLLY_EMPTY = "is wholly empty, so nothing was tested"
 KIND_NAMES = {
     "number": "numbers",
     "naive": "dates without a time zone",
@@ -155,8 +154,10 @@ def check_gaps(table: Table, frame: pd.DataFrame, role: str, *, unasked: bool) -
     skipped = ~table.is_test
     if skipped.all():
         warn(
-            f"{column.title} {WHOLLY_EMPTY}. Name another column with "
-            f"{role}=. To plan tests whose results are still to come, pass missing='pending'."
+            "wholly_empty",
+            f"{column.title} is wholly empty, so nothing was tested.",
+            f"Name another column with {role}=. To plan tests whose results are still to come, "
+            "pass missing='pending'.",
         )
         return
     if not unasked:
@@ -167,11 +168,12 @@ def check_gaps(table: Table, frame: pd.DataFrame, role: str, *, unasked: bool) -
     for gaps in (first, skipped):
         if (filled := gaps & ~_blank(table, frame, gaps)).any():
             warn(
+                "skipped_rows",
                 f"{column.title} is empty in {np.count_nonzero(skipped):,} of {len(skipped):,} "
-                f"rows, which were skipped ({column.point_at(np.flatnonzero(filled)[:1])}). "
-                "If they are tests that still run, that can exceed alpha, and a rerun can withdraw "
-                "rejections. Pass missing='pending' for those, or missing='skip' if they are no "
-                "tests."
+                f"rows, which were skipped ({column.point_at(np.flatnonzero(filled)[:1])}).",
+                "If they are tests that still run, that can exceed alpha, and a rerun can "
+                "withdraw rejections. Pass missing='pending' for those, or missing='skip' if "
+                "they are no tests.",
             )
             return
 

@@ -44,7 +44,7 @@ class Record(TypedDict):
     fdp_hat: NotRequired[float]
     staged: NotRequired[bool]  # a history: only its `stage` column gives the order
     synced: NotRequired[str]  # from a logbook: "in order" if the table tells the whole story
-    doubts: NotRequired[list[str]]  # the first sentence of each warning that the call gave
+    doubts: NotRequired[list[str]]  # the headline of each warning that the call gave
     waited: NotRequired[bool]  # some test is or was pending
 
 

@@ -130,9 +130,10 @@ def _batch_of(frame: pd.DataFrame, given: list[str], extent: Extent) -> Column:
         if not (could_name and all(named)):
             if all(named) and not per_row({"batch": given}):
                 warn(
+                    "batch_list_as_labels",
                     f"batch=[{show_some(given, 3)}] has as many entries as the table has rows, so "
-                    "it is read as a label for each row, although they all name columns. To batch "
-                    "by those columns, pass df.groupby(columns, sort=False).ngroup()."
+                    "it is read as a label for each row, although they all name columns.",
+                    "To batch by those columns, pass df.groupby(columns, sort=False).ngroup().",
                 )
             return resolve(frame, given, "batch")
     if not any(named) or (len(given) > frame.shape[1] + frame.index.nlevels and not all(named)):
@@ -178,6 +179,8 @@ def _warn_of_unused(spare: dict[str, list[Column]]) -> None:
             for role, (column, *_) in spare.items()
         )
         warn(
-            f"The table has metadata that this call does not use: {unused}. Once any metadata is "
-            "named, none is looked for. Name it too if it applies, or pass infer=False."
+            "unused_metadata",
+            f"The table has metadata that this call does not use: {unused}.",
+            "Once any metadata is named, none is looked for. Name it too if it applies, or pass "
+            "infer=False.",
         )
