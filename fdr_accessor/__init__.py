@@ -24,6 +24,8 @@ __all__ = [
     "Stream",
 ]
 
+_SUBMODULES = ("simulate",)
+
 if TYPE_CHECKING:
     from fdr_accessor import simulate as simulate
     from fdr_accessor._logbook.book import Logbook
@@ -38,20 +40,21 @@ if TYPE_CHECKING:
     )
 else:
     # scikit-learn and scipy take longer to import than pandas, so they wait until they are used.
-    _LATER = {
+    _MODULE_OF = {
         "ConformalPValues": "_sklearn.conformal",
         "Logbook": "_logbook.book",
         "OnlineFDRSelector": "_sklearn.selector",
     }
 
     def __getattr__(name: str) -> object:
-        if name == "simulate":
-            return import_module("fdr_accessor.simulate")
+        if name in _SUBMODULES:
+            return import_module(f"fdr_accessor.{name}")
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = _LATER.get(name, "_sklearn.transformers")
+        module = _MODULE_OF.get(name, "_sklearn.transformers")
         return getattr(import_module(f"fdr_accessor.{module}"), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, "simulate", *(name for name in globals() if name.startswith("__"))})
+    special = [name for name in globals() if name.startswith("__")]
+    return sorted({*__all__, *_SUBMODULES, *special})

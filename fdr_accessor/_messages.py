@@ -4,6 +4,7 @@ Only people read a message. Code that must tell warnings apart reads a `Notice`'
 that must react to an error catches a subclass of `ValueError` that carries what it needs.
 """
 
+import re
 import sys
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -16,6 +17,8 @@ import numpy as np
 
 # Frames of these packages stand between the user's line and a warning.
 _PLUMBING = frozenset({"fdr_accessor", "pandas", "sklearn", "joblib", "contextlib", "functools"})
+# Control characters but the line break, halves of surrogate pairs, and two that XML forbids.
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 class Notice(NamedTuple):
@@ -161,3 +164,8 @@ def show_some(values: Sequence[Any], most: int = 12) -> str:
     if len(values) <= most:
         return shown
     return f"{shown} and {len(values) - most:,} more"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey and which no SVG file may hold."""
+    return _UNPRINTABLE.sub(lambda letter: repr(letter[0])[1:-1], text)
