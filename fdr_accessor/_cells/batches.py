@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdr_accessor._arrays.types import Bools, Moments
+from fdr_accessor._arrays.types import Bools, Ints, Moments
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.plain import as_list, distinct, is_dictionary, is_missing, unwrap
 from fdr_accessor._cells.times import read_times, sort_of_cell, sort_of_type
@@ -26,6 +26,23 @@ class Batches(NamedTuple):
     labels: pd.Index | None
     # Of batches by several columns, whose labels are tuples: each column's ordered categories.
     categories: tuple[pd.Index | None, ...] = ()
+
+    def take(self, rows: Ints) -> "Batches":
+        """Give the batches of the rows at these positions, as if only those had been read.
+
+        Labels that no row has any longer are dropped, unless they are a column's categories.
+        The others are numbered again, by first appearance if they have no order. The `kind`
+        stays that of the whole column.
+        """
+        values = self.values[rows]
+        missing = self.missing[rows]
+        is_categorical = self.kind == "ordered" and not self.categories
+        if self.labels is None or is_categorical:
+            return self._replace(values=values, missing=missing)
+        codes, used = pd.factorize(values[~missing], sort=self.kind == "ordered")
+        values = np.zeros(len(missing), dtype=np.int64)
+        values[~missing] = codes
+        return self._replace(values=values, missing=missing, labels=self.labels[used])
 
     def count_up_to(self, label: Hashable) -> int:
         """Count the ordered batches that do not come after this one; 0 if it has no place."""

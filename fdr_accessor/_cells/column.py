@@ -1,14 +1,16 @@
 """One column of the user's table, and errors that point into it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from fdr_accessor._arrays.types import Bools, Ints
-from fdr_accessor._messages import show, show_some
+from fdr_accessor._messages import either, name_row, show, show_some
+
+_ROWS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -24,26 +26,48 @@ class Column:
 
     @property
     def title(self) -> str:
+        """The words that begin a message about this column."""
         if self.parts:
             return f"The batch of {show_some([part.name for part in self.parts])}"
         if self.origin in ("argument", "value"):
             return f"Argument {self.name}"
-        if self.origin == "index":
-            return "The index" if self.name is None else f"Index level {show(self.name)}"
-        return f"Column {show(self.name)}"
+        if self.origin == "column":
+            return f"Column {show(self.name)}"
+        if self.name is None:
+            return "The index"
+        return f"Index level {show(self.name)}"
+
+    def take(self, rows: Ints) -> "Column":
+        """Give the cells at these positions. They keep their row labels."""
+        parts = tuple(part.take(rows) for part in self.parts)
+        return replace(self, cells=self.cells.iloc[rows], parts=parts)
 
     def point_at(self, rows: Bools | Ints) -> str:
         """Name the first few rows, given as a mask or as positions, with their values."""
         if self.origin == "value":
             return show(self.cells.iloc[0])
-        where = np.flatnonzero(rows) if rows.dtype == bool else np.sort(rows).astype(np.int64)
-        first = self.cells.iloc[where[:3]]
-        cells = zip(*(part.cells.iloc[where[:3]] for part in self.parts), strict=True)
-        pairs = zip(first.index, cells, strict=True) if self.parts else first.items()
-        shown = ", ".join(f"row {show(label)}: {show(cell)}" for label, cell in pairs)
-        return shown + (f", and {len(where) - 3:,} more" if len(where) > 3 else "")
+        positions = np.flatnonzero(rows) if rows.dtype == bool else np.sort(rows).astype(np.int64)
+        first = self.take(positions[:_ROWS_SHOWN])
+        cells: list[object] = list(first.cells)
+        if self.parts:
+            cells = list(zip(*(part.cells for part in first.parts), strict=True))
+        shown = [
+            f"{name_row(label)}: {_show_cell(cell)}"
+            for label, cell in zip(first.cells.index, cells, strict=True)
+        ]
+        if len(positions) > _ROWS_SHOWN:
+            shown.append(f"and {len(positions) - _ROWS_SHOWN:,} more")
+        return ", ".join(shown)
 
     def refuse(self, rows: Bools | Ints, problem: str, advice: str) -> NoReturn:
         """Raise "Column 'p' <problem> (<rows>). <advice>"."""
         message = f"{self.title} {problem} ({self.point_at(rows)}). {advice} {self.suspicion}"
         raise ValueError(message.rstrip())
+
+
+def _show_cell(cell: object) -> str:
+    """Quote a cell. In a file an empty one is not called nan or None."""
+    is_nan = isinstance(cell, float | np.floating) and np.isnan(cell)
+    if is_nan or cell is None or cell is pd.NaT or cell is pd.NA:
+        return either(python=show(cell), shell="no value")
+    return show(cell)

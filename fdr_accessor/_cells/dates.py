@@ -8,9 +8,10 @@ from fdr_accessor._arrays.types import Bools, Ints, Moments
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.date_layouts import DateTexts
 from fdr_accessor._cells.nanoseconds import to_nanoseconds
+from fdr_accessor._messages import either
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_CONVERT = "Correct them, or convert the column with pd.to_datetime and a format."
+_PASS_DATES = "Pass --dates dmy or --dates mdy."
 
 
 class Dates(NamedTuple):
@@ -33,8 +34,11 @@ def parse_dates(column: Column, texts: list[str], order: str | None) -> Dates:
         column.refuse(
             unreadable,
             "has values that cannot be read as dates",
-            "Write them as 2024-03-05 or 2024-03-05 14:30+01:00, "
-            "or convert the column with pd.to_datetime and a format, which may be 'mixed'.",
+            either(
+                python="Write them as 2024-03-05 or 2024-03-05 14:30+01:00, "
+                "or convert the column with pd.to_datetime and a format, which may be 'mixed'.",
+                shell="Write them as 2024-03-05 or 2024-03-05 14:30+01:00.",
+            ),
         )
     days, proved = _days(column, parts, order)
     seconds = days * 86_400 + _seconds_of_day(column, parts) - _utc_offsets(column, parts)
@@ -42,26 +46,34 @@ def parse_dates(column: Column, texts: list[str], order: str | None) -> Dates:
     return Dates(to_nanoseconds(seconds, "s", fraction), _is_aware(column, parts), proved)
 
 
+def _correct_them() -> str:
+    return either(
+        python="Correct them, or convert the column with pd.to_datetime and a format.",
+        shell="Correct them.",
+    )
+
+
 def _days(column: Column, parts: DateTexts, order: str | None) -> tuple[Ints, str | None]:
     """Count days since 1970 by the one reading that fits every row."""
     separators = parts.fact("either")
-    either = separators != 0
-    readings = _readings(parts, either)
+    unordered = separators != 0
+    readings = _readings(parts, unordered)
     if (impossible := ~np.any([valid for _, valid in readings.values()], axis=0)).any():
-        column.refuse(impossible, "has dates that are not in the calendar", _CONVERT)
-    if not either.any():
+        column.refuse(impossible, "has dates that are not in the calendar", _correct_them())
+    if not unordered.any():
         _refuse_unclear_century(column, parts)
         return readings["dmy"].days, None
 
     # Dates from two sources prove nothing about each other's order.
-    if (unlike := either & (separators != separators[either][0])).any():
-        advice = (
-            f"Check that all have the same one first, and convert them: "
+    if (unlike := unordered & (separators != separators[unordered][0])).any():
+        advice = either(
+            shell="Check that all have the same one first, and write the dates as in 2024-03-05.",
+            python=f"Check that all have the same one first, and convert them: "
             f"{_mixed(column, parts, 'mdy')} for month first, "
-            f"or {_mixed(column, parts, 'dmy')} for day first."
+            f"or {_mixed(column, parts, 'dmy')} for day first.",
         )
         problem = "writes day and month in two ways"
-        _refuse_mixture(column, either & ~unlike, unlike, problem, advice)
+        _refuse_mixture(column, unordered & ~unlike, unlike, problem, advice)
     fitting = [name for name, reading in readings.items() if reading.valid.all()]
     chosen = _choose(column, readings, fitting, order)
     if chosen is None:
@@ -70,7 +82,7 @@ def _days(column: Column, parts: DateTexts, order: str | None) -> tuple[Ints, st
     return readings[chosen].days, chosen if len(fitting) == 1 else None
 
 
-def _readings(parts: DateTexts, either: Bools) -> dict[str, _Reading]:
+def _readings(parts: DateTexts, unordered: Bools) -> dict[str, _Reading]:
     """Read the column in each order. Rows that state their own order are the same in all."""
     year, day = parts.number("year"), parts.number("day", default=1)
     month = parts.number("month") + parts.fact("month")
@@ -78,11 +90,11 @@ def _readings(parts: DateTexts, either: Bools) -> dict[str, _Reading]:
     short = parts.width("year") == 2
     full_year = np.where(short, year + np.where(year < 69, 2000, 1900), year)
     readings = {"dmy": _calendar(full_year, month, day)}
-    if either.any():
-        swapped = np.where(either, day, month), np.where(either, month, day)
+    if unordered.any():
+        swapped = np.where(unordered, day, month), np.where(unordered, month, day)
         readings["mdy"] = _calendar(full_year, *swapped)
-        if (short & (parts.width("day") == 2))[either].all():
-            first, last = np.where(either, 2000 + day, full_year), np.where(either, year, day)
+        if (short & (parts.width("day") == 2))[unordered].all():
+            first, last = np.where(unordered, 2000 + day, full_year), np.where(unordered, year, day)
             readings["ymd"] = _calendar(first, month, last)
     return readings
 
@@ -102,14 +114,20 @@ def _choose(
     """Pick the reading, or None if the text leaves a doubt."""
     if not fitting:
         not_day_first, not_month_first = ~readings["dmy"].valid, ~readings["mdy"].valid
-        _refuse_mixture(column, not_day_first, not_month_first, "mixes day first and month first")
+        _refuse_mixture(
+            column,
+            not_day_first,
+            not_month_first,
+            "mixes day first and month first",
+            _correct_them(),
+        )
     if order in fitting:
         return order
     if order is not None:
         column.refuse(
             ~readings[order].valid,
             f"has dates that cannot be {_ORDERS[order]}, as the earlier ones were",
-            _CONVERT,
+            _correct_them(),
         )
     days = readings[fitting[0]].days
     agree = all(np.array_equal(days, readings[name].days) for name in fitting[1:])
@@ -135,7 +153,7 @@ def _refuse_ambiguous(
     column.refuse(
         rows,
         "has ambiguous dates, whose day and month cannot be told for sure",
-        f"Convert them first: {', or '.join(calls)}.",
+        either(python=f"Convert them first: {', or '.join(calls)}.", shell=_PASS_DATES),
     )
 
 
@@ -154,7 +172,7 @@ def _source(column: Column) -> str:
 
 
 def _refuse_mixture(
-    column: Column, some: Bools, others: Bools, problem: str, advice: str = _CONVERT
+    column: Column, some: Bools, others: Bools, problem: str, advice: str
 ) -> NoReturn:
     """Point at the first row of each sort."""
     column.refuse(np.unique([some.argmax(), others.argmax()]), problem, advice)
@@ -172,7 +190,7 @@ def _seconds_of_day(column: Column, parts: DateTexts) -> Ints:
     half = parts.fact("half")
     valid = np.where(half < 0, hour < 24, (hour >= 1) & (hour <= 12))
     if (impossible := ~valid | (minute > 59) | (second > 59)).any():
-        column.refuse(impossible, "has times of day that are not on the clock", _CONVERT)
+        column.refuse(impossible, "has times of day that are not on the clock", _correct_them())
     return np.where(half < 0, hour, hour % 12 + 12 * half) * 3600 + minute * 60 + second
 
 
@@ -181,7 +199,7 @@ def _utc_offsets(column: Column, parts: DateTexts) -> Ints | int:
         return 0
     hour, minute, second = (parts.number(f"zone_{part}") for part in ("hour", "minute", "second"))
     if (impossible := (hour > 23) | (minute > 59) | (second > 59)).any():
-        column.refuse(impossible, "has impossible offsets from UTC", _CONVERT)
+        column.refuse(impossible, "has impossible offsets from UTC", _correct_them())
     return parts.fact("zone_sign") * (hour * 3600 + minute * 60 + second)
 
 

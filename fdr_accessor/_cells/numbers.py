@@ -13,6 +13,7 @@ from fdr_accessor._arrays.types import Floats
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.plain import Cell, as_list, is_missing, means_missing, unwrap
 from fdr_accessor._checks import as_float, is_number
+from fdr_accessor._messages import either
 
 __all__ = [
     "Figures",
@@ -94,7 +95,11 @@ def read_figures(column: Column, noun: str, advice: str, *, small: bool = False)
         column.refuse(
             present[doubtful],
             "has numbers whose separator could mark either decimals or thousands",
-            "Read the file with decimal= and thousands=, or remove the thousands separators.",
+            either(
+                python="Read the file with decimal= and thousands=, or remove the thousands "
+                "separators.",
+                shell="Name the decimal mark with --decimal, or remove the thousands separators.",
+            ),
         )
     return Figures(values, marks)
 

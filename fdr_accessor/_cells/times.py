@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdr_accessor._arrays.types import Bools, Moments
+from fdr_accessor._arrays.types import Bools, Ints, Moments
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.date_layouts import looks_like_date
 from fdr_accessor._cells.dates import parse_dates
@@ -18,6 +18,7 @@ from fdr_accessor._cells.durations import parse_duration
 from fdr_accessor._cells.nanoseconds import narrow, to_nanoseconds
 from fdr_accessor._cells.numbers import Mark, parse_figure, read_numbers
 from fdr_accessor._cells.plain import Cell, as_list, is_real, means_missing, unwrap
+from fdr_accessor._messages import either
 
 # From here on, float64 cannot tell neighbouring integers apart.
 _EXACT_FLOATS = 2**53
@@ -38,6 +39,13 @@ class Times(NamedTuple):
     missing: Bools
     kind: str
     order: str | None = None
+
+    def take(self, rows: Ints) -> "Times":
+        """Give the times at these positions. They keep the reading of the whole column."""
+        missing = self.missing[rows]
+        if missing.all():
+            return _empty(len(missing))
+        return self._replace(values=self.values[rows], missing=missing)
 
 
 def read_times(column: Column, order: str | None = None) -> Times:
@@ -182,7 +190,10 @@ def _commonest_sort(column: Column, objects: list[Cell]) -> str:
     if votes:
         return votes.most_common(1)[0][0]
     if all(_TIME_OF_DAY.fullmatch(str(cell)) for cell in sample):
-        advice = "Join them to their dates, or convert elapsed times with pd.to_timedelta."
+        advice = either(
+            python="Join them to their dates, or convert elapsed times with pd.to_timedelta.",
+            shell="Join them to their dates.",
+        )
         column.refuse(np.arange(len(objects)), "has times of day without a date", advice)
     return "date"
 
@@ -193,7 +204,11 @@ def _refuse_dates_as_numbers(column: Column, objects: list[Cell]) -> None:
         column.refuse(
             np.arange(len(objects)),
             "has values that could be numbers or dates with the year last",
-            "Convert the column with pd.to_datetime and a format, or with pd.to_numeric.",
+            either(
+                python="Convert the column with pd.to_datetime and a format, or with "
+                "pd.to_numeric.",
+                shell="Write the dates as in 2024-03-05.",
+            ),
         )
 
 
@@ -246,7 +261,10 @@ def _refuse_half_converted(column: Column, objects: list[Cell]) -> None:
             text,
             "mixes date objects with dates left as text",
             "A spreadsheet that converts only some dates has often swapped day and month in those. "
-            "Check them, and convert the whole column with pd.to_datetime and a format.",
+            + either(
+                python="Check them, and convert the whole column with pd.to_datetime and a format.",
+                shell="Check them, and write the dates as in 2024-03-05.",
+            ),
         )
 
 

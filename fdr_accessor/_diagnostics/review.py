@@ -12,7 +12,7 @@ from fdr_accessor._cells.column import Column
 from fdr_accessor._diagnostics import value_checks
 from fdr_accessor._diagnostics.order import ENOUGH, are_sorted_inside, find_sorted
 from fdr_accessor._engine.timeline import Lineup, Timeline
-from fdr_accessor._messages import show, warn
+from fdr_accessor._messages import argument, warn
 from fdr_accessor._table.headers import spelling
 from fdr_accessor._table.read import KIND_NAMES, Table
 
@@ -63,7 +63,7 @@ def warn_of_weak_rejection(settings: Settings, which: str) -> None:
         return
     remedy = "Report only the rejections that are significant alone, too."
     if "max_threshold" in settings.options:
-        remedy = "To rule that out, cap the thresholds, as in max_threshold=0.05."
+        remedy = f"To rule that out, cap the thresholds, as in {argument('max_threshold', 0.05)}."
     warn(
         "weak_rejection",
         f"A p-value above 0.5 was rejected ({which}).",
@@ -90,8 +90,8 @@ def _check_found_time(settings: Settings, table: Table, lineup: Lineup, timeline
             f"{column.title} was found by name, and its {KIND_NAMES[time.kind]} change the order "
             "of the tests.",
             "If they say how long each took, that order may depend on the results. If they say "
-            f"when each began, pass time={show(column.name)}. To take the rows as they stand, "
-            "pass infer=False.",
+            f"when each began, pass {argument('time', column.name)}. To take the rows as they "
+            f"stand, pass {argument('infer', False)}.",
         )
 
 

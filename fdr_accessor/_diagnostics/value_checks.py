@@ -12,7 +12,7 @@ from fdr_accessor._arrays.segments import pick
 from fdr_accessor._arrays.types import Floats, Ints
 from fdr_accessor._cells.column import Column
 from fdr_accessor._diagnostics.order import ENOUGH
-from fdr_accessor._messages import show, warn
+from fdr_accessor._messages import argument, either, show, warn
 
 _SAMPLE = 1000
 
@@ -46,8 +46,8 @@ def warn_of_order(column: Column, where: str) -> None:
         f"{column.title} is sorted in the order of testing, or nearly so{where}, as when results "
         "are saved by p-value, padj or statistic.",
         "The order must not depend on the results, or nothing is guaranteed. Restore the order "
-        "in which the tests came, or name a column that holds it with time=, or, if they have "
-        "none, shuffle the rows with df.sample(frac=1).",
+        f"in which the tests came, or name a column that holds it with {argument('time')}, or, if "
+        f"they have none, shuffle the rows{either(python=' with df.sample(frac=1)', shell='')}.",
     )
 
 
@@ -99,6 +99,7 @@ def check_evalues(column: Column, values: Floats) -> None:
             "search_evalues",
             f"{column.title} looks like the E-values of a sequence search such as BLAST, where "
             "small means a good hit, but e-values are evidence when they are large.",
-            "For a search, test the p-values -np.expm1(-E) with a method such as lond. If these "
-            f"are e-values after all, pass e={show(column.name)}. Naming the column settles it.",
+            f"For a search, test the p-values {either(python='-np.expm1(-E)', shell='1 - exp(-E)')}"
+            " with a method such as lond. If these are e-values after all, pass "
+            f"{argument('e', column.name)}. Naming the column settles it.",
         )

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Hashable
 from functools import lru_cache
 
+from fdr_accessor._messages import either
+
 _ROLES = {
     name: role
     for role, names in {
@@ -107,7 +109,11 @@ def undoing(label: Hashable, role: str) -> str:
     sign, minus = ("-", "−") if role == "p" else ("", "")
     plain = " If x is never positive, leave out the minus." * bool(sign)
     natural = any(re.search(r"ln(?:\b|[pe])", _words(part)) for part in texts_of(label))
-    log, back = ("ln", f"np.exp({sign}x)") if natural else ("log10", f"10 ** {sign}x")
+    log, back = (
+        ("ln", either(python="np.", shell="") + f"exp({sign}x)")
+        if natural
+        else ("log10", f"10 ** {sign}x")
+    )
     return f"If it holds x = {minus}{log}({role}), make a column of {back} and pass that.{plain}"
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fdr_accessor._cells.numbers import Mark, parse_figure
 from fdr_accessor._cells.plain import Cell
+from fdr_accessor._messages import argument, either
 from fdr_accessor._table.headers import roles_of, texts_of
 
 _SEPARATORS = ";\t,|"
@@ -19,18 +20,21 @@ def misreading(frame: pd.DataFrame, role: str = "p") -> str | None:
     labels = frame.columns[:50].tolist()
     texts = [label for label in labels if isinstance(label, str)]
     if any("\0" in text or text.startswith(("ÿþ", "þÿ", "\ufffd\ufffd")) for text in texts):
-        return "The file is probably UTF-16: read it with encoding='utf-16'."
+        return f"The file is probably UTF-16: read it with {argument('encoding', 'utf-16')}."
     if any(map(_is_value, labels)):
         return (
             "The file probably has no header row, so that its first values became the header: "
-            "try header=None."
+            + either(python="try header=None.", shell="add a line of column names.")
         )
     if separator := _separator(frame, role):
-        return f"The file was probably read with the wrong separator: try sep={separator!r}."
-    if _has_header_below(frame, role) or _is_mostly_unnamed(labels):
         return (
-            "The file was probably read with the wrong header row, such as a title: "
-            "try skiprows= or header=."
+            "The file was probably read with the wrong separator: "
+            f"try {argument('sep', separator)}."
+        )
+    if _has_header_below(frame, role) or _is_mostly_unnamed(labels):
+        return "The file was probably read with the wrong header row, such as a title: " + either(
+            python="try skiprows= or header=.",
+            shell="pass --skip with the number of lines above the header.",
         )
     return None
 

@@ -9,7 +9,7 @@ import pandas as pd
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.numbers import Mark, parse_figure
 from fdr_accessor._core.per_test import PER_TEST, PerRow
-from fdr_accessor._messages import show, show_some
+from fdr_accessor._messages import argument, either, show, show_some
 from fdr_accessor._table import headers
 from fdr_accessor._table.headers import roles_of, spelling
 from fdr_accessor._table.misreading import misreading
@@ -18,24 +18,26 @@ _Match = Callable[[Hashable, Hashable], bool]
 _TAKE_NUMBERS = (*PER_TEST, "lag", "s")
 
 
-def find_column(frame: pd.DataFrame, name: PerRow, argument: str) -> Column:
-    """Find the column or index level that the user named through `argument`."""
+def find_column(frame: pd.DataFrame, name: PerRow, role: str) -> Column:
+    """Find the column or index level that the user named for a role."""
     if not (isinstance(name, Hashable) and pd.api.types.is_hashable(name)):
-        raise TypeError(f"{argument}= takes the name of a column, not a {type(name).__name__}.")
+        raise TypeError(
+            f"{argument(role)} takes the name of a column, not a {type(name).__name__}."
+        )
     found = matching(frame, name)
     if len(found) == 1:
         return found[0]
     if found:
         raise ValueError(
-            f"{argument}={show(name)} matches {len(found):,} columns: {_names(found)}. "
-            f"{_how_to_choose(found, argument)}"
+            f"{argument(role, name)} matches {len(found):,} columns: {_names(found)}. "
+            f"{_how_to_choose(found, role)}"
         )
-    cause = misreading(frame, argument if argument == "e" else "p") or _slip(name, argument)
-    labels = _likeliest_first(frame, argument) if argument in ("p", "e") else [*frame]
+    cause = misreading(frame, role if role == "e" else "p") or _slip(name, role)
+    labels = _likeliest_first(frame, role) if role in ("p", "e") else [*frame]
     labels.sort(key=lambda label: not _resembles(label, name))
     raise KeyError(
-        f"{argument}={show(name)} is not a column or an index level. {_inventory(labels)}"
-        + (f" {cause}" if cause else "")
+        f"{argument(role, name)} is not a column{either(python=' or an index level', shell='')}. "
+        f"{_inventory(labels)}" + (f" {cause}" if cause else "")
     )
 
 
@@ -47,13 +49,13 @@ def matching(frame: pd.DataFrame, name: Hashable) -> list[Column]:
     return []
 
 
-def _slip(name: Hashable, argument: str) -> str | None:
+def _slip(name: Hashable, role: str) -> str | None:
     """Say what was probably meant by a name that is no column's."""
-    if argument in ("p", "e") and isinstance(name, float):
+    if role in ("p", "e") and isinstance(name, float):
         return f"The first argument names a column: for a level, write alpha={show(name)}."
-    if argument in _TAKE_NUMBERS and isinstance(name, str) and parse_figure(name)[1] == Mark.NONE:
+    if role in _TAKE_NUMBERS and isinstance(name, str) and parse_figure(name)[1] == Mark.NONE:
         return "Text names a column: for a number, leave out the quotes."
-    if argument in ("by", "id") and isinstance(name, tuple):
+    if role in ("by", "id") and isinstance(name, tuple):
         return "A tuple is one name: for several columns, pass a list."
     return None
 
@@ -82,7 +84,7 @@ def choose(found: list[Column], role: str) -> Column:
     if len(found) > 1:
         advice = _how_to_choose(found, role)
         if role not in ("p", "e"):
-            advice += " To use none of them, pass infer=False."
+            advice += f" To use none of them, pass {argument('infer', False)}."
         raise ValueError(f"More than one column could be {role}: {_names(found)}. {advice}")
     return found[0]
 
@@ -100,7 +102,7 @@ def infer_values(frame: pd.DataFrame, found: list[Column], role: str) -> Column:
         return Column(labels[0], frame.iloc[:, 0])
     example = ""
     if not cause and labels and headers.mentions(labels[0], role) and labels[0] not in decoys:
-        example = f", as in {role}={show(labels[0])}"
+        example = f", as in {argument(role, labels[0])}"
     if decoys and not cause:
         cause = f"Adjusted or transformed values ({show_some(decoys, 3)}) are not {role}-values."
         if logs := [label for label in decoys if headers.is_log_of_values(label)]:
@@ -108,7 +110,7 @@ def infer_values(frame: pd.DataFrame, found: list[Column], role: str) -> Column:
     raise ValueError(
         f"Found no column of {role}-values. {_inventory(labels)} "
         + (f"{cause} Otherwise name" if cause else "Name")
-        + f" the column with {role}={example}."
+        + f" the column with {argument(role)}{example}."
     )
 
 
@@ -183,10 +185,10 @@ def _names(columns: list[Column]) -> str:
     return show_some([column.name for column in columns])
 
 
-def _how_to_choose(columns: list[Column], argument: str) -> str:
+def _how_to_choose(columns: list[Column], role: str) -> str:
     if len({column.name for column in columns}) == 1:
-        return f"Drop or rename all but one, and name that with {argument}=."
-    return f"Choose one by its exact name, as in {argument}={show(columns[0].name)}."
+        return f"Drop or rename all but one, and name that with {argument(role)}."
+    return f"Choose one by its exact name, as in {argument(role, columns[0].name)}."
 
 
 def _inventory(labels: list[Hashable]) -> str:

@@ -12,7 +12,7 @@ from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Array, Floats, Ints
 from fdr_accessor._cells.labels import as_index
-from fdr_accessor._messages import show_some
+from fdr_accessor._messages import argument, show_some
 from fdr_accessor._table.earlier_results import COUNTS, MAIN, own_extras, text_labels
 from fdr_accessor._table.read import Table
 from fdr_accessor._table.record import Record, describe_call, fingerprint, ordering_roles, records
@@ -43,7 +43,7 @@ def earlier_outputs(frame: pd.DataFrame, settings: Settings) -> list[str]:
         raise ValueError(
             f"The table already has {show_some(theirs)}, which this call would overwrite. "
             f"Rename what is yours, or give the new columns a prefix, as in "
-            f"prefix='{settings.method}_'."
+            f"{argument('prefix', settings.method + '_')}."
         )
     return ours
 

@@ -13,7 +13,7 @@ from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._cells.column import Column
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._messages import show, show_some, warn
+from fdr_accessor._messages import argument, show, show_some, warn
 from fdr_accessor._table import headers
 from fdr_accessor._table.misreading import shifting
 from fdr_accessor._table.names import choose, find_column, infer_values, matching, recognise
@@ -37,24 +37,24 @@ class Cast(NamedTuple):
     form: Form
 
 
-def resolve(frame: pd.DataFrame, given: PerRow, argument: str) -> Column:
+def resolve(frame: pd.DataFrame, given: PerRow, role: str) -> Column:
     """Take an argument that names a column or holds a value for each row."""
     if not _checks.is_array(given):
-        return find_column(frame, given, argument)
+        return find_column(frame, given, role)
     if isinstance(given, pd.Series) and not given.index.equals(frame.index):
         raise ValueError(
-            f"The Series given as {argument} has another index than the table. Align it first, "
+            f"The Series given as {role} has another index than the table. Align it first, "
             "or pass its .to_numpy() to match the rows by position."
         )
     if getattr(given, "ndim", 1) != 1:
-        raise ValueError(f"{argument} must have one value for each row, in one dimension.")
+        raise ValueError(f"{role} must have one value for each row, in one dimension.")
     cells = pd.Series(given)
     if len(cells) != len(frame):
         raise ValueError(
-            f"{argument} has {len(cells):,} values, but the table has {len(frame):,} rows. "
+            f"{role} has {len(cells):,} values, but the table has {len(frame):,} rows. "
             "Give one value for each row, or the name of a column."
         )
-    return Column(argument, cells.set_axis(frame.index), "argument")
+    return Column(role, cells.set_axis(frame.index), "argument")
 
 
 def cast(frame: pd.DataFrame, settings: Settings, extent: Extent = "unknown") -> Cast:
@@ -78,7 +78,8 @@ def with_doubts(values: Column, settings: Settings) -> Column:
     if settings.options[role] is None and headers.names_other_quantity(values.name, role):
         cause = (
             "It was taken for being the only column, but its name speaks of something else. "
-            f"Convert it to {role}-values or, if it holds them, pass {role}={show(values.name)}."
+            f"Convert it to {role}-values or, if it holds them, "
+            f"pass {argument(role, values.name)}."
         )
         return replace(values, suspicion=cause, doubt=cause)
     return values
@@ -117,7 +118,10 @@ def _find_all(frame: pd.DataFrame, settings: Settings, extent: Extent) -> Cast:
     for role, found in spare.items():
         column = choose(found, role)
         how = "type" if column.origin == "index" and not headers.roles_of(column.name) else "name"
-        cause = f"It was found by {how} as {role}: if it is something else, pass infer=False."
+        cause = (
+            f"It was found by {how} as {role}: if it is something else, "
+            f"pass {argument('infer', False)}."
+        )
         columns[role] = replace(column, suspicion=cause)
     return Cast(columns, by, settings.classify(spare, found=True))
 
@@ -182,5 +186,5 @@ def _warn_of_unused(spare: dict[str, list[Column]]) -> None:
             "unused_metadata",
             f"The table has metadata that this call does not use: {unused}.",
             "Once any metadata is named, none is looked for. Name it too if it applies, or pass "
-            "infer=False.",
+            f"{argument('infer', False)}.",
         )
