@@ -9,6 +9,26 @@ from typing import Literal, NamedTuple
 Rate = Literal["FDR", "FWER", "FDX", "decayed FDR"]
 Status = Literal["published theorem", "our own argument", "unproven"]
 
+OWN = "This claim rests on our own argument, which is model-written and not peer reviewed."
+
+_FUNCTION_AS_LIMIT = (
+    "With a function as a limit, FDR control also needs that no limit falls when a p-value "
+    "falls, and that max_rejections does not rise once it could have been reached."
+)
+_FIXED_DESIGN = "Batches, lags and starting times must not depend on any test's result."
+_FIXED_ENDS = "Finishing times, and which tests are pending, must not depend on any test's result."
+_EACH_STREAM = "This holds for each stream, not for their union."
+
+
+class IntervalClaim(NamedTuple):
+    """What the intervals of a method's discoveries promise."""
+
+    # An interval misses with the chance of its test's threshold, or of alpha times the share of
+    # the stream's tests that were rejected.
+    level: Literal["threshold", "share"]
+    claim: str
+    meaning: str  # the claim for someone who is no statistician
+
 
 class Guarantee(NamedTuple):
     """A claim for a plain sequence of tests, and what it becomes in other cases."""
@@ -16,10 +36,12 @@ class Guarantee(NamedTuple):
     plain: str
     # What a rejection means and does not mean, for someone who is no statistician.
     meaning: str
+    # What the claim asks of the tests, in plain words that follow "provided that".
+    condition: str = "the method's assumptions hold"
     with_metadata: str | None = None
     with_stop: str | None = None
     rate: Rate = "FDR"
-    # Of the plain claim. A published one may still owe its options to our own arguments.
+    # The status of the plain claim. A published one may owe its options to our own arguments.
     status: Status = "published theorem"
     # Whether the claim needs that lower p-values never give fewer rejections, stops included.
     needs_monotone: bool = False
@@ -33,115 +55,236 @@ class Guarantee(NamedTuple):
     mfdr_fallback: bool = False
     # Whether null p-values must be uniformly conservative, which discrete ones are not.
     needs_conservative: bool = False
+    # Whether the claim holds for conformal p-values that share their calibration rows.
+    survives_sharing: bool = False
+    # Whether the claim says itself what starts and ends may depend on.
+    states_timing: bool = False
+    # Whether the published theorem is for a `gamma` sequence alone.
+    published_for_gamma: bool = False
+    # The claims for tests that are watched while they run, and for intervals, if there are any.
+    watched: "Guarantee | None" = None
+    intervals: IntervalClaim | None = None
 
     def state(self, *, metadata: bool, stop: bool, adaptive: bool, by: bool, ends: bool) -> str:
-        """Give the claim for one call. `ends` stands for finishing times or pending tests."""
-        claim = (stop and self.with_stop) or (metadata and self.with_metadata) or self.plain
-        provisos = (
-            adaptive and self.needs_monotone and _ADAPTIVE,
-            metadata and _DESIGN,
-            ends and _ENDS,
-            by and _BY,
-        )
-        return " ".join([claim, *(proviso for proviso in provisos if proviso)])
+        """Give the claim for one call.
+
+        `adaptive` says that a stop is a function, and `ends` that the call has finishing times
+        or pending tests.
+        """
+        if stop and self.with_stop:
+            sentences = [self.with_stop]
+        elif metadata and self.with_metadata:
+            sentences = [self.with_metadata]
+        else:
+            sentences = [self.plain]
+
+        if adaptive and self.needs_monotone:
+            sentences.append(_FUNCTION_AS_LIMIT)
+        if metadata and not self.states_timing:
+            sentences.append(_FIXED_DESIGN)
+        if ends and not self.states_timing:
+            sentences.append(_FIXED_ENDS)
+        if by:
+            sentences.append(_EACH_STREAM)
+        return " ".join(sentences)
 
     def describe(self) -> str:
-        """Give every case, for a docstring."""
-        cases = {"metadata": self.with_metadata, "a stop": self.with_stop}
-        others = [f"With {case}: {claim}" for case, claim in cases.items() if claim]
-        own = [OWN] * (self.status == "our own argument")
-        return " ".join([self.plain, *own, *others, _DESIGN, _ENDS])
+        """Give the claim in every case, for a docstring."""
+        sentences = [self.plain]
+        if self.status == "our own argument":
+            sentences.append(OWN)
+        if self.published_for_gamma:
+            sentences.append("The published theorem is for gamma, without metadata or stops.")
+            sentences.append("The other cases rest on our own argument.")
+        if self.with_metadata:
+            sentences.append(f"With metadata: {self.with_metadata}")
+        if self.with_stop:
+            sentences.append(f"With a stop: {self.with_stop}")
+        if not self.states_timing:
+            sentences += [_FIXED_DESIGN, _FIXED_ENDS]
+        return " ".join(sentences)
 
 
-_ADAPTIVE = (
-    "With a function as a limit, FDR control also needs that no limit falls when a p-value "
-    "falls, and that max_rejections does not rise once it could have been reached."
-)
-_DESIGN = "Batches, lags and starting times must not depend on any test's result."
-_ENDS = "Finishing times, and which tests are pending, must not depend on any test's result."
-_BY = "This holds for each stream, not for their union."
-OWN = "This claim rests on our own argument, which is model-written and not peer reviewed."
+# Phrases that several claims share.
 
 _FEW_FALSE = (
-    "If the method's assumptions hold, on average at most a share alpha of the rejections are "
-    "false, which does not tell you whether any one of them is."
+    "If the method's assumptions hold, on average at most a share alpha of all the rejections "
+    "are false, which does not tell you whether any one of them is."
 )
 _NONE_FALSE = (
     "If the method's assumptions hold, the chance that even one rejection is false is at most "
     "alpha, which says nothing about how large an effect is."
 )
 
-_USABLE = "all the results that its threshold may use, taken together"
-_LOCAL = f"each null p-value is independent of {_USABLE}"
+_LOCAL = (
+    "each null p-value is independent of all the results that its threshold may use, taken together"
+)
+_FRESH = "each null test's data are independent of all that was known when it was planned"
 _PRDS = "PRDS, positive regression dependence on a subset"
+_POSITIVE = f"FDR <= alpha if the p-values are independent or positively dependent ({_PRDS})"
 _ANY = "under any dependence"
 _ORDER = "with the order of the tests fixed in advance"
-
-FISHER = Guarantee(
-    f"mFDR <= alpha if {_LOCAL}; FDR <= alpha if the p-values are also independent or "
-    f"positively dependent (conditional {_PRDS}). Fisher 2022, Theorems 1 to 3.",
-    _FEW_FALSE,
-    needs_monotone=True,
-    bounds_fdp_hat=True,
-    uses_prds=True,
-    mfdr_fallback=True,
-)
-
 _CONSERVATIVE = (
     "the null p-values are uniform or uniformly conservative (discrete ones, as from exact or "
     "permutation tests, are not covered)"
 )
 _INDEPENDENT = f"the p-values are independent and {_CONSERVATIVE}"
+
+# The same conditions in plain words. Each asks at least as much as the claim that it stands for.
+_IF_VALID = "each p-value is valid"
+_IF_INDEPENDENT = "the p-values are valid and independent"
+_IF_LOCAL = (
+    "the p-values are valid, and independent except for positive dependence (PRDS) inside a "
+    "declared batch"
+)
+_IF_POSITIVE = "the p-values are valid, and independent or positively dependent (PRDS)"
+_IF_CONSERVATIVE = (
+    "the p-values are independent, and uniform or uniformly conservative where there is no effect"
+)
+_IF_FRESH = (
+    "each test's p-value is valid, and its data are independent of all that was known when it "
+    "was planned"
+)
+
+
+# Intervals. The FCR is the mean share of the reported intervals that miss.
+
+_VALID_ESTIMATES = (
+    "Each estimate must be normal, or Student's t, around its true effect, and the side of the "
+    "intervals must be fixed in advance."
+)
+_FRESH_DATA = "each test's data are independent of all that was known when it was planned"
+_FEW_MISS = (
+    "If their assumptions hold, on average at most a share alpha of the discoveries' intervals "
+    "miss the true effect."
+)
+_FCR = "FCR <= alpha (the mean share of the intervals that miss)"
+
+_LORD_INTERVALS = IntervalClaim(
+    "threshold",
+    f"E[misses] / E[max(R, 1)] <= alpha for the R intervals if {_FRESH_DATA}; {_FCR} at a date "
+    "fixed in advance if the tests are also independent, and their timing ignores the results. "
+    f"Arms that share a control have no proof of the FCR. {_VALID_ESTIMATES} After Weinstein and "
+    "Ramdas 2020; for our schedules and metadata it is our own argument.",
+    _FEW_MISS,
+)
+_LOND_INTERVALS = IntervalClaim(
+    "threshold",
+    f"{_FCR} if {_FRESH_DATA}. {_VALID_ESTIMATES} This is our own argument.",
+    _FEW_MISS,
+)
+_SIMULTANEOUS_INTERVALS = IntervalClaim(
+    "threshold",
+    f"With a probability of at least 1 - alpha all the intervals cover at once, {_ANY} "
+    f"(Bonferroni). {_VALID_ESTIMATES}",
+    "If their assumptions hold, the chance that even one interval misses the true effect is at "
+    "most alpha.",
+)
+_SHARE_INTERVALS = IntervalClaim(
+    "share",
+    f"{_FCR} if the tests are independent, and neither their number, their timing nor the date "
+    "of the report depends on the results. Arms that share a control have no proof of the FCR. "
+    f"An interval may include 0, and it changes as the stream grows. {_VALID_ESTIMATES} "
+    "Benjamini and Yekutieli 2005; that it applies to this method is our own argument.",
+    _FEW_MISS,
+)
+
+
+# Tests that are watched while they run.
+
+_EVEN_DATA = (
+    "This needs unrounded p-values of z-tests on all the data so far, and data that arrive "
+    "evenly. It is exact for normal data, and approximate in large samples otherwise."
+)
+_IF_EVEN = "each test's data arrive evenly and in large numbers"
+
+_WATCHED_LORD = Guarantee(
+    f"mFDR <= alpha, however often the tests are looked at, if {_FRESH}; starts and "
+    "cancellations may depend on anything known. FDR <= alpha at a date fixed in advance if "
+    "also the tests are independent, starts, planned ends and cancellations ignore the results, "
+    f"and each test that runs to its planned end is looked at then. {_EVEN_DATA}",
+    _FEW_FALSE,
+    f"{_IF_INDEPENDENT}, {_IF_EVEN}, and each test that runs to its planned end is looked at then",
+    status="our own argument",
+    needs_monotone=True,
+    bounds_fdp_hat=True,
+    allows_stops=False,
+    mfdr_fallback=True,
+    states_timing=True,
+    intervals=_LORD_INTERVALS,
+)
+_WATCHED_LOND = Guarantee(
+    f"FDR <= alpha at any moment, however often the tests are looked at, if {_FRESH}; starts "
+    f"and cancellations may depend on anything known. {_EVEN_DATA}",
+    _FEW_FALSE,
+    f"{_IF_FRESH}, and {_IF_EVEN}",
+    status="our own argument",
+    allows_stops=False,
+    any_stop=True,
+    states_timing=True,
+    intervals=_LOND_INTERVALS,
+)
+_WATCHED_SPENDING = Guarantee(
+    f"FWER <= alpha at any moment, however often the tests are looked at, if {_FRESH}; starts "
+    f"and cancellations may depend on anything known. {_EVEN_DATA}",
+    _NONE_FALSE,
+    f"{_IF_FRESH}, and {_IF_EVEN}",
+    rate="FWER",
+    status="our own argument",
+    allows_stops=False,
+    any_stop=True,
+    states_timing=True,
+    intervals=_SIMULTANEOUS_INTERVALS,
+)
+
+
+# LORD, SAFFRON and alpha-investing.
+
+FISHER = Guarantee(
+    f"mFDR <= alpha if {_LOCAL}; FDR <= alpha if the p-values are also independent or "
+    f"positively dependent (conditional {_PRDS}). Fisher 2022, Theorems 1 to 3.",
+    _FEW_FALSE,
+    _IF_LOCAL,
+    needs_monotone=True,
+    bounds_fdp_hat=True,
+    uses_prds=True,
+    mfdr_fallback=True,
+    intervals=_SHARE_INTERVALS,
+)
+LORD = FISHER._replace(watched=_WATCHED_LORD, intervals=_LORD_INTERVALS)
+EARN_FIRST = FISHER._replace(
+    plain=f"FDR <= alpha if {_LOCAL}, and the p-values are independent or positively dependent "
+    f"(conditional {_PRDS}). With the first condition alone, E[V] / (E[R] + 1) <= alpha for V "
+    "false among R rejections, which is weaker than mFDR control.",
+    status="our own argument",
+    mfdr_fallback=False,
+)
+
+
+# The methods that discard large p-values.
+
 _ADDIS_MFDR = f"mFDR <= alpha if {_CONSERVATIVE} and {_LOCAL}"
 ADDIS = Guarantee(
     f"FDR <= alpha if {_INDEPENDENT}. Tian and Ramdas 2019.",
     _FEW_FALSE,
-    f"{_ADDIS_MFDR}; FDR <= alpha if the p-values are also independent.",
-    f"{_ADDIS_MFDR}. No claim on the FDR.",
+    _IF_CONSERVATIVE,
+    with_metadata=f"{_ADDIS_MFDR}; FDR <= alpha if the p-values are also independent.",
+    with_stop=f"{_ADDIS_MFDR}. No claim on the FDR.",
     bounds_fdp_hat=True,
     mfdr_fallback=True,
     needs_conservative=True,
+    published_for_gamma=True,
+    intervals=_SHARE_INTERVALS,
 )
-
-_POSITIVE = f"FDR <= alpha if the p-values are independent or positively dependent ({_PRDS})"
-LOND = Guarantee(
-    f"{_POSITIVE}, {_ORDER}.",
-    _FEW_FALSE,
-    status="our own argument",
-    needs_monotone=True,
-    uses_prds=True,
-)
-LOND_ARBITRARY = Guarantee(f"FDR <= alpha {_ANY}, {_ORDER}.", _FEW_FALSE, any_stop=True)
-E_LOND = Guarantee(
-    f"FDR <= alpha {_ANY}, for valid e-values, {_ORDER}. Xu and Ramdas 2024.",
-    _FEW_FALSE,
-    any_stop=True,
-)
-E_BH = Guarantee(
-    f"FDR <= alpha {_ANY}, at whichever stage you stop, if each null e-value as entered has a "
-    f"mean of at most 1, {_ORDER}. Fischer, Xu and Ramdas 2024.",
-    _FEW_FALSE,
-    allows_stops=False,
-    any_stop=True,
-)
-TOAD = Guarantee(
-    f"{_POSITIVE} across all tests, whatever their batches, with the order and the deadlines "
-    "fixed in advance.",
-    _FEW_FALSE,
-    status="our own argument",
-    needs_monotone=True,
-    allows_stops=False,
-    uses_prds=True,
-)
-
-FAMILYWISE = Guarantee(f"FWER <= alpha {_ANY}, {_ORDER}.", _NONE_FALSE, rate="FWER", any_stop=True)
 
 
 def _discarding_fwer(source: str) -> Guarantee:
+    """Give the claim that addis_spending and addis_graph share."""
     return Guarantee(
         f"FWER <= alpha if {_INDEPENDENT}. {source}",
         _NONE_FALSE,
-        f"FWER <= alpha if {_CONSERVATIVE} and {_LOCAL}. {source}",
+        _IF_CONSERVATIVE,
+        with_metadata=f"FWER <= alpha if {_CONSERVATIVE} and {_LOCAL}. {source}",
         rate="FWER",
         any_stop=True,
         needs_conservative=True,
@@ -150,6 +293,70 @@ def _discarding_fwer(source: str) -> Guarantee:
 
 ADDIS_SPENDING = _discarding_fwer("Tian and Ramdas 2021.")
 ADDIS_GRAPH = _discarding_fwer("Fischer, Bofill Roig and Brannath 2023.")
+
+
+# The methods with fixed shares of alpha.
+
+LOND = Guarantee(
+    f"{_POSITIVE}, {_ORDER}. It also holds, at any stop, if {_LOCAL}, however the other tests "
+    "depend on each other.",
+    _FEW_FALSE,
+    _IF_POSITIVE,
+    status="our own argument",
+    needs_monotone=True,
+    uses_prds=True,
+    survives_sharing=True,
+    watched=_WATCHED_LOND,
+    intervals=_LOND_INTERVALS,
+)
+LOND_ARBITRARY = Guarantee(
+    f"FDR <= alpha {_ANY}, {_ORDER}.",
+    _FEW_FALSE,
+    _IF_VALID,
+    any_stop=True,
+    survives_sharing=True,
+    watched=_WATCHED_LOND,
+    intervals=_LOND_INTERVALS,
+)
+E_LOND = Guarantee(
+    f"FDR <= alpha {_ANY}, for valid e-values, {_ORDER}. Xu and Ramdas 2024.",
+    _FEW_FALSE,
+    "each e-value is valid",
+    any_stop=True,
+)
+E_BH = Guarantee(
+    f"FDR <= alpha {_ANY}, at whichever stage you stop, if each null e-value as entered has a "
+    f"mean of at most 1, {_ORDER}. Fischer, Xu and Ramdas 2024.",
+    _FEW_FALSE,
+    "each e-value is valid as it was entered",
+    allows_stops=False,
+    any_stop=True,
+)
+TOAD = Guarantee(
+    f"{_POSITIVE} across all tests, whatever their batches, with the order and the deadlines "
+    "fixed in advance.",
+    _FEW_FALSE,
+    _IF_POSITIVE,
+    status="our own argument",
+    needs_monotone=True,
+    allows_stops=False,
+    uses_prds=True,
+    survives_sharing=True,
+)
+
+FAMILYWISE = Guarantee(
+    f"FWER <= alpha {_ANY}, {_ORDER}.",
+    _NONE_FALSE,
+    _IF_VALID,
+    rate="FWER",
+    any_stop=True,
+    survives_sharing=True,
+    intervals=_SHARE_INTERVALS,
+)
+ALPHA_SPENDING = FAMILYWISE._replace(watched=_WATCHED_SPENDING, intervals=_SIMULTANEOUS_INTERVALS)
+
+
+# The batch methods.
 
 BATCH_INDEPENDENT = Guarantee(
     "No proven bound on the FDR. The theorems of Zrnic et al. 2020, for independent p-values, "
@@ -165,16 +372,23 @@ BATCH_PRDS = Guarantee(
     f"FDR <= alpha at the end of each batch if the p-values are positively dependent ({_PRDS}) "
     "within batches and independent across them. Zrnic et al. 2020.",
     _FEW_FALSE,
+    _IF_LOCAL,
     allows_stops=False,
     uses_prds=True,
+    intervals=_SHARE_INTERVALS,
 )
 BATCH_ARBITRARY = Guarantee(
     f"FDR <= alpha at the end of each batch {_ANY} within batches, if each null p-value is "
     "independent of all the earlier batches, taken together.",
     _FEW_FALSE,
+    "the p-values are valid, and the batches are independent of each other",
     status="our own argument",
     allows_stops=False,
+    intervals=_SHARE_INTERVALS,
 )
+
+
+# The methods that bound something other than the FDR or the FWER.
 
 DECAY = Guarantee(
     "This is not FDR control: old rejections are forgotten. Count V false among R rejections, "
@@ -182,6 +396,7 @@ DECAY = Guarantee(
     "E[V / (R + eta)] <= alpha if the p-values are also independent.",
     "This is not FDR control: false alarms are held to a share of the recent alarms plus a steady "
     "trickle, so where real effects are rare most alarms can be false.",
+    _IF_INDEPENDENT,
     rate="decayed FDR",
     status="our own argument",
     needs_monotone=True,
@@ -195,18 +410,35 @@ SUP_LORD = Guarantee(
     "Xu and Ramdas 2021.",
     "If the method's assumptions hold, then except with a chance of delta at most a share alpha "
     "of the rejections are false once there are `after` of them, and nothing is promised before.",
+    _IF_INDEPENDENT,
     rate="FDX",
     any_stop=True,
 )
 
 
 def of_lord(options: Mapping[str, object]) -> Guarantee:
-    return FISHER if options.get("tau", 1) == 1 else ADDIS
+    """Give LORD's guarantee, or ADDIS's if it discards."""
+    if options.get("tau", 1) == 1:
+        return LORD
+    return ADDIS
+
+
+def of_earning(options: Mapping[str, object]) -> Guarantee:
+    """Give the guarantee of SAFFRON or of alpha-investing."""
+    if options.get("earn_first"):
+        return EARN_FIRST
+    return FISHER
 
 
 def of_lond(options: Mapping[str, object]) -> Guarantee:
-    return LOND_ARBITRARY if options.get("dependence") == "arbitrary" else LOND
+    """Give LOND's guarantee for the dependence that was declared."""
+    if options.get("dependence") == "arbitrary":
+        return LOND_ARBITRARY
+    return LOND
 
 
 def of_batch_prds(options: Mapping[str, object]) -> Guarantee:
-    return BATCH_ARBITRARY if options.get("dependence") == "arbitrary" else BATCH_PRDS
+    """Give the guarantee of batch_prds for the dependence that was declared."""
+    if options.get("dependence") == "arbitrary":
+        return BATCH_ARBITRARY
+    return BATCH_PRDS
