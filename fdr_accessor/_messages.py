@@ -166,6 +166,13 @@ def show_some(values: Sequence[Any], most: int = 12) -> str:
     return f"{shown} and {len(values) - most:,} more"
 
 
+def counted(n: int, noun: str, plural: str = "") -> str:
+    """Write a number with its noun, as in "1 test" and "1,200 tests"."""
+    if n == 1:
+        return f"1 {noun}"
+    return f"{n:,} {plural or noun + 's'}"
+
+
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would obey and which no SVG file may hold."""
     return _UNPRINTABLE.sub(lambda letter: repr(letter[0])[1:-1], text)

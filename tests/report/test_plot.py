@@ -1,10 +1,12 @@
 import io
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from fdr_accessor import Logbook
 from fdr_accessor._procedures.registry import METHODS
 from tests.report.designs import DESIGNS, GAPS_ARE_MEANT, history, messy
 from tests.support import pvalues, run
@@ -56,7 +58,7 @@ def test_every_method_marks_its_rejections(method):
     ax = result.onlinefdr.plot(panels="thresholds")
     legend = ax.get_legend()
     labels = [text.get_text() for text in legend.get_texts()]
-    colour = legend.legend_handles[labels.index("rejected")].get_color()
+    colour = legend.legend_handles[labels.index("discovery")].get_color()
     marked = [line for line in ax.lines if line.get_color() == colour]
     assert sum(len(line.get_xdata()) for line in marked) == result["rejected"].sum()
     assert ax.get_ylabel() == ("e-value" if METHODS[method].values == "e" else "p-value")
@@ -167,6 +169,7 @@ def test_refusals_leave_no_figure(options, error, message):
 def test_without_matplotlib(monkeypatch):
     monkeypatch.delitem(sys.modules, "fdr_accessor._report.plot", raising=False)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(ImportError, match=r"plot extra\. Run: pip install matplotlib"):
         messy().onlinefdr.lord().onlinefdr.plot()
 
@@ -264,7 +267,7 @@ def test_the_histogram_has_an_axis_of_its_own():
 def test_a_history_follows_its_stages():
     ax = history().onlinefdr.plot(panels="fdp_hat", labels="id")
     assert ticks(ax) == [*"daeb"]
-    assert ax.get_title("left") == "lord: 1 of 4 rejected, 1 pending"
+    assert ax.get_title("left") == "lord: 1 discovery in 4 tests, 1 pending"
 
 
 def test_a_users_stage_is_not_the_axis():
@@ -281,3 +284,46 @@ def test_a_batch_of_two_columns_is_named_by_both():
     table = pd.DataFrame({"p": [0.1, 0.2, 0.3], "a": [*"xxy"], "b": [1, 2, 1]})
     ax = table.onlinefdr.lord(batch=["a", "b"]).onlinefdr.plot(panels="fdp_hat")
     assert [text.get_text() for text in ax.texts] == ["x, 1", "x, 2", "y, 1"]
+
+
+def drawn_dates(ax):
+    return [day.date().isoformat() for day in dates.num2date(curve(ax)[:, 0])]
+
+
+@pytest.mark.parametrize("role", ["time", "batch"])
+@pytest.mark.parametrize("convert", [pd.to_datetime, list], ids=["dates", "text"])
+def test_tests_with_dates_are_drawn_by_date(role, convert, tmp_path):
+    days = ["2024-03-04", "2024-03-11", "2024-04-01"]
+    table = pd.DataFrame({"id": [*"abc"], "day": convert(days), "p": [0.1, 0.2, 0.3]})
+    with Logbook(tmp_path / "book.db", "lord", **{role: "day"}) as book:
+        results = [book.sync(table), book.history(), table.onlinefdr.lord(**{role: "day"})]
+    for result in results:
+        assert drawn_dates(result.onlinefdr.plot(panels="fdp_hat")) == days
+
+
+def test_a_late_result_does_not_take_a_running_total_back(tmp_path):
+    days = ["2024-03-04", "2024-03-11"]
+    table = pd.DataFrame({"id": [*"ab"], "day": pd.to_datetime(days), "p": [None, 0.2]})
+    with Logbook(tmp_path / "book.db", "lord", batch="day") as book:
+        book.sync(table)
+        book.observe("a", 1e-6)
+        top, middle, _ = book.history().onlinefdr.plot()
+    assert drawn_dates(top) == days
+    assert drawn_dates(middle) == [days[1], days[1]]
+
+
+def test_a_named_test_is_never_called_rejected():
+    axes = pd.Series({"aspirin": 0.4, "dexamethasone": 1e-5}).onlinefdr.lord().onlinefdr.plot()
+    words = [*legend(axes[0]), axes[0].get_title("left"), *(ax.get_ylabel() for ax in axes)]
+    assert "discovery" in words
+    assert "reject" not in " ".join(words)
+
+
+@pytest.mark.parametrize("letter", ["\x1b", "\x00", "\uffff"])
+def test_control_characters_leave_an_svg_file_readable(letter):
+    label = f"a{letter}b"
+    table = pd.DataFrame({"p": [0.1, 0.2], label: [1, 2], "unit": [label, "c"]}, [label, "d"])
+    for options in ({}, {"time": label, "by": "unit"}, {"batch": "unit"}):
+        picture = io.BytesIO()
+        table.onlinefdr.lord(**options).onlinefdr.plot()[0].figure.savefig(picture, format="svg")
+        assert ElementTree.fromstring(picture.getvalue()).tag.endswith("svg")
