@@ -7,7 +7,7 @@ from fdr_accessor._accessor import OnlineFDRAccessor
 from fdr_accessor._messages import OnlineFDRWarning
 from fdr_accessor._stream import Decision, Stream
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AddisTransformer",
