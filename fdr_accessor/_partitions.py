@@ -168,7 +168,7 @@ def annotate(packed: pd.DataFrame, findings: pd.DataFrame | None, call: Call) ->
         orders = {role: order for role, _, order in found if isinstance(order, str)}
         state = state._replace(reading=Reading(call.cast(frame).form, kinds, orders))
     with collect_notices() as notices:
-        result = tables.feed_whole(settings, state, frame)
+        result = tables.annotate_whole(settings, state, frame)
     tested = pack(result, packed[PLACE])
     if result[settings.prefix + "threshold"].notna().to_numpy().any():
         notices.append(_TESTED)

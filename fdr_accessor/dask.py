@@ -73,7 +73,7 @@ class DaskOnlineFDRAccessor(Methods):
         # The call on no rows checks the columns, warns of unused ones and gives the dtypes.
         empty = _partitions.bare(make_meta(self._frame))
         with collect_notices() as said:
-            meta = tables.feed(settings, start(settings), empty, remember=False)[0]
+            meta = tables.annotate(settings, start(settings), empty)
         pass_on(said)
         call = _partitions.Call(method, copy.deepcopy(options), empty, tuple(said))
         return _build(self._frame, call, _partitions.bare(meta))

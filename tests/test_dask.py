@@ -366,7 +366,7 @@ def test_each_partition_is_read_once():
     table, reads = experiments(), []
     frame = cut(table, 80, 160)
     frame = frame.map_partitions(lambda part: reads.append(len(part)) or part, meta=frame)
-    with mock.patch.object(tables, "feed", wraps=tables.feed) as feed:
+    with mock.patch.object(tables, "annotate", wraps=tables.annotate) as feed:
         run(frame, "lord", by="metric", time="day").compute()
     assert reads == [80] * 3
     assert sum(len(call.args[2]) for call in feed.call_args_list) == 240

@@ -9,6 +9,7 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats
 from fdr_accessor._calls import overview
 from fdr_accessor._cells import labels
+from fdr_accessor._diagnostics.planning import check_starving
 from fdr_accessor._engine import live
 from fdr_accessor._engine.state import N_TESTS, State
 from fdr_accessor._messages import warn
@@ -78,8 +79,9 @@ def next_threshold(
     elif settings.by:  # a stream that is full must not hide the others
         sizes *= state.clock.counts[N_TESTS] + n <= settings.procedure.horizon
     p = np.full(sizes.sum(), np.nan)
-    results, _ = live.add_group(settings, state, sizes, p, labels.as_array([None] * len(p)))
-    thresholds = results["threshold"].reshape(-1, n)
+    done = live.add_group(settings, state, sizes, p, labels.as_array([None] * len(p)))
+    check_starving(done.starved_at)
+    thresholds = done.results["threshold"].reshape(-1, n)
     alike = n == 1 or (settings.procedure.alike and not (settings.one_by_one or _staggered(form)))
     if stream is not None or not settings.by:
         return float(thresholds[0, 0]) if alike else thresholds[0]

@@ -8,6 +8,7 @@ from fdr_accessor._arguments.form import GROUPS
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats, Moments
 from fdr_accessor._cells import labels
+from fdr_accessor._diagnostics.planning import check_starving
 from fdr_accessor._diagnostics.review import warn_of_weak_rejection
 from fdr_accessor._engine import live, parts
 from fdr_accessor._engine.state import State, enrol, start
@@ -78,7 +79,8 @@ class StreamCache:
         settings, form = self.settings, self.form
         if form.axis != GROUPS or form.lag or settings.one_by_one or settings.details:
             return self._add(key, np.array([value]), [])
-        results, state = live.add_one(settings, self._take(key), value)
+        state, _, results, starved_at = live.add_one(settings, self._take(key), value)
+        check_starving(starved_at)
         self._doubt(value, results)
         if len(self._changed) < _HANDFUL or key in self._changed or not self._write(key, state):
             self._put(key, state)
@@ -103,7 +105,10 @@ class StreamCache:
 
     def _add(self, key: Hashable, values: Floats, ids: Sequence[Hashable]) -> live.Results:
         sizes, names = np.array([len(values)]), labels.as_array(ids)
-        results, state = live.add_group(self.settings, self._take(key), sizes, values, names)
+        state, _, results, starved_at = live.add_group(
+            self.settings, self._take(key), sizes, values, names
+        )
+        check_starving(starved_at)
         if not ids and len(values):
             self._doubt(values[0], results)
         self._keys.update(dict.fromkeys(ids, key))

@@ -1,7 +1,9 @@
-"""Feeding a table to a state. The accessor is a new state that is fed one table."""
+"""Feeding a table to a state, in four steps: `read`, `advance`, `diagnose` and `remember`.
+
+`annotate` and `extend` take those steps for a caller. The accessor is `annotate` on a new state.
+"""
 
 import itertools
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,21 +14,156 @@ from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.segments import pick
 from fdr_accessor._arrays.types import Array, Floats, Ints
+from fdr_accessor._calls.pending_ids import name_pending
 from fdr_accessor._cells import labels
 from fdr_accessor._core.contract import Agenda
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._diagnostics import conformal
+from fdr_accessor._diagnostics import conformal, planning
 from fdr_accessor._diagnostics.order import ENOUGH
 from fdr_accessor._diagnostics.review import review
 from fdr_accessor._engine import agenda as scheduling
 from fdr_accessor._engine import continuation, step
-from fdr_accessor._engine.state import N_ROWS, State, enrol
-from fdr_accessor._engine.timeline import Timeline, line_up
-from fdr_accessor._messages import collect_notices, pass_on, show_some
+from fdr_accessor._engine.continuation import LateTests, Placement
+from fdr_accessor._engine.state import N_ROWS, State
+from fdr_accessor._messages import Notice, argument, collect_notices, either, pass_on
 from fdr_accessor._table import output
-from fdr_accessor._table.read import Table, check_gaps, read_streams, read_table
+from fdr_accessor._table.read import Table, read_table
 from fdr_accessor._table.record import records
-from fdr_accessor._table.roles import Extent, resolve, with_doubts
+from fdr_accessor._table.roles import Extent, with_doubts
+
+
+class Tested(NamedTuple):
+    """A table whose tests have their thresholds and decisions."""
+
+    before: State
+    placement: Placement
+    agenda: Agenda
+    step: step.Step
+    values: Floats  # of the tests, stream by stream, in planning order
+
+    @property
+    def table(self) -> Table:
+        return self.placement.table
+
+    @property
+    def results(self) -> dict[str, Array]:
+        """The output columns, in the order of `values`."""
+        return self.step.results
+
+    @property
+    def rows(self) -> Ints | None:
+        """Where those tests stand in the table, or None if they are its rows as they stand."""
+        return self.placement.timeline.rows
+
+
+def annotate(
+    settings: Settings, state: State, data: pd.DataFrame | pd.Series, extent: Extent = "unknown"
+) -> pd.DataFrame:
+    """Give a table with its results, as tested after the state's tests. Nothing is kept."""
+    source = _Source.of(data, settings)
+    with collect_notices() as notices:
+        tested = advance(settings, state, source.read(settings, state, extent))
+        if settings.procedure.caution:  # a stream gives it once, when it is made
+            pass_on([settings.procedure.caution])
+        diagnose(settings, tested)
+    return source.with_results(tested, notices)
+
+
+def annotate_whole(settings: Settings, state: State, frame: pd.DataFrame) -> pd.DataFrame:
+    """Test whole streams. A list as batch names columns, even if it is as long as the frame."""
+    batch = settings.options["batch"]
+    if isinstance(batch, list) and len(batch) == len(frame):
+        return annotate(settings, state, frame, "unknown")
+    return annotate(settings, state, frame, "whole")
+
+
+def annotate_and_remember(
+    settings: Settings,
+    state: State,
+    data: pd.DataFrame | pd.Series,
+    extent: Extent,
+    id: PerRow = None,
+) -> tuple[pd.DataFrame, State]:
+    """Give a table with its results, and the state after it."""
+    source = _Source.of(data, settings)
+    with collect_notices() as notices:
+        tested = advance(settings, state, source.read(settings, state, extent))
+        diagnose(settings, tested)
+        after = remember(settings, tested, id)
+    return source.with_results(tested, notices), after
+
+
+def extend(
+    settings: Settings, state: State, data: pd.DataFrame | pd.Series, id: PerRow = None
+) -> tuple[pd.DataFrame, State]:
+    """Feed a table to a stream that must be able to go on, and to be saved."""
+    result, after = annotate_and_remember(settings, state, data, "part", id)
+    check_savable(settings, state, after)
+    return result, after
+
+
+def read(settings: Settings, state: State, frame: pd.DataFrame, extent: Extent) -> Table:
+    """Parse and check a frame without earlier results. Dates read as the state's earlier ones."""
+    orders = state.reading.orders if state.reading else {}
+    return read_table(frame, settings, orders, extent)
+
+
+def advance(settings: Settings, state: State, table: Table) -> Tested:
+    """Test a table's rows after the state's own. The state is left as it was."""
+    placement = continuation.place(settings, state, table)
+    late = continuation.find_late(settings, placement)
+    if late is not None:
+        _refuse_late(settings, table, late)
+
+    placed = placement.state
+    timeline = placement.timeline
+    agenda, clock = scheduling.build(settings, table.form, placed.clock, placed.waiting, timeline)
+    clock.counts[N_ROWS] += np.diff(placement.lineup.all_bounds)
+
+    values = pick(table.values, timeline.rows)
+    per_test = {name: pick(cells, timeline.rows) for name, cells in table.per_test.items()}
+    if settings.procedure.in_order:
+        _check_in_order(settings, placement, agenda, values)
+    if "pi" in per_test and not settings.one_by_one:
+        _check_pi(placement, agenda, per_test["pi"])
+
+    tests = step.gather(settings, placed.waiting, values, per_test, settings.details)
+    done = step.take(settings, placed, clock, agenda, tests)
+    return Tested(state, placement, agenda, done, values)
+
+
+def diagnose(settings: Settings, tested: Tested) -> None:
+    """Give a notice for all that is statistically doubtful in a tested table."""
+    table = tested.table
+    placement = tested.placement
+    timeline = placement.timeline
+    planning.check_batch_order(table, timeline, placement)
+    planning.check_starving(tested.step.starved_at)
+
+    # A few rows without results are nothing odd in a stream that is under way.
+    if len(table.values) >= ENOUGH or not tested.before.clock.counts.any():
+        planning.check_any_test(table, settings.value_role)
+        if table.extent == "whole" and "missing" not in settings.given:
+            planning.check_skipped_rows(table, settings.value_role)
+
+    keys = placement.state.keys
+    review(settings, table, placement.lineup, timeline, keys, tested.values, tested.results)
+    if conformal.announced():
+        thresholds = np.full(len(table.values), np.nan)
+        rows = slice(None) if tested.rows is None else tested.rows
+        thresholds[rows] = tested.results["threshold"]
+        conformal.check_use(table.values, thresholds, settings)
+
+
+def remember(settings: Settings, tested: Tested, id: PerRow) -> State:
+    """Give the state after a table. `id` names its pending rows: columns, or one id a row."""
+    placement = tested.placement
+    pending_rows = placement.timeline.rows_of(np.isnan(tested.values))
+    ids = name_pending(tested.before, tested.table.frame, pending_rows, id)
+    if not len(tested.table.values):
+        return tested.before
+    state = step.settle(settings, tested.step, tested.agenda, placement.timeline, ids)
+    return state._replace(clock=continuation.note_labels(state.clock, placement))
 
 
 def as_frame(data: pd.DataFrame | pd.Series, settings: Settings) -> tuple[pd.DataFrame, Settings]:
@@ -42,39 +179,122 @@ def as_frame(data: pd.DataFrame | pd.Series, settings: Settings) -> tuple[pd.Dat
     return frame, settings
 
 
+class _Source(NamedTuple):
+    """What the user passed, as a frame that may hold the results of an earlier call."""
+
+    frame: pd.DataFrame
+    earlier_results: list[str]
+    named: Settings  # the call's settings, in which a Series is named as the value column
+
+    @classmethod
+    def of(cls, data: pd.DataFrame | pd.Series, settings: Settings) -> "_Source":
+        frame, named = as_frame(data, settings)
+        return cls(frame, output.earlier_outputs(frame, named), named)
+
+    def read(self, settings: Settings, state: State, extent: Extent) -> Table:
+        table = read(self.named, state, output.without(self.frame, self.earlier_results), extent)
+        if self.named is not settings:
+            # The user did not choose this column, so its name is checked as if it had been found.
+            role = settings.value_role
+            table.columns[role] = with_doubts(table.columns[role], settings)
+        return table
+
+    def with_results(self, tested: Tested, notices: list[Notice]) -> pd.DataFrame:
+        """Pass on the call's notices, and add the output columns and the record of the call."""
+        pass_on(notices)
+        result = output.annotate(
+            self.frame, self.earlier_results, self.named, tested.table, tested.results, tested.rows
+        )
+        if notices:  # a summary outlives the warnings
+            records(result)[self.named.prefix]["doubts"] = [notice.headline for notice in notices]
+        return result
+
+
 def check_continuable(settings: Settings, form: Form | None = None) -> None:
     """Refuse what one table can have, but a stream that goes on cannot."""
-    if arrays := per_row(settings.options):
+    arrays = per_row(settings.options)
+    if arrays:
         raise ValueError(
             f"An array as {arrays[0]} fits only one table, so a stream could not go on with it. "
             "Put it in a column of each table, and pass that column's name."
         )
     if form and form.overlapping and settings.stops.any:
+        advice = either(
+            python="Use plan() and observe(), or the accessor on the whole table.",
+            shell="Test the whole file at once, without a logbook.",
+        )
         raise ValueError(
             "max_rejections and max_tests cannot be continued over tables whose tests overlap: "
             "a later row may finish sooner, and move the stop before rows that were already "
-            "reported. Use plan() and observe(), or the accessor on the whole table."
+            f"reported. {advice}"
         )
 
 
-def extend(
-    settings: Settings, state: State, data: pd.DataFrame | pd.Series, id: PerRow = None
-) -> tuple[pd.DataFrame, State]:
-    """Feed a table to a stream that must be able to go on, and to be saved."""
-    result, after = feed(settings, state, data, remember=True, id=id, extent="part")
-    check_savable(settings, state, after)
-    return result, after
-
-
 def check_savable(settings: Settings, state: State, after: State) -> None:
+    """Refuse a new state that could not go on, or whose new keys or labels could not be saved."""
     check_continuable(settings, after.form(settings))
     for key in itertools.islice(after.keys, len(state.keys), None):
         labels.check(key, "by")
-    for k, seen in after.clock.labels.items():
-        for label in itertools.islice(
-            reversed(seen), len(seen) - len(state.clock.labels.get(k, ()))
-        ):
+    for stream, seen in after.clock.labels.items():
+        n_new = len(seen) - len(state.clock.labels.get(stream, ()))
+        for label in itertools.islice(reversed(seen), n_new):
             labels.check(label, "batch")
+
+
+def _refuse_late(settings: Settings, table: Table, late: LateTests) -> None:
+    try:
+        table.columns[late.role].refuse(
+            late.rows,
+            "has rows that belong in or before a group that is already planned",
+            "That group's budget has been shared out. Send each group whole, and the groups in "
+            "order. Rows that were sent before must not be sent again. If rows enter before "
+            f"their results are known, a stream made with {argument('one_by_one', True)} lets "
+            "them join its latest group.",
+        )
+    except ValueError as error:
+        vars(error)["closed_rows"] = late.rows
+        raise
+
+
+def _check_in_order(
+    settings: Settings, placement: Placement, agenda: Agenda, values: Floats
+) -> None:
+    """Refuse tests that are pending or overtaken, for a method that needs results in order."""
+    out_of_order = np.isnan(values)
+    out_of_order[agenda.overtaking() - agenda.first[0]] = True
+    if not out_of_order.any():
+        return
+    columns = placement.table.columns
+    role = next(role for role in ("end", "lag", "s", "time") if role in columns)
+    columns[role].refuse(
+        placement.timeline.rows_of(out_of_order),
+        "has tests that are still running, or that report before one that was planned earlier",
+        f"{settings.method} needs every result, in the order of planning. Use one lag for all "
+        "tests, or lord or saffron.",
+    )
+
+
+def _check_pi(placement: Placement, agenda: Agenda, pi: Floats) -> None:
+    """Refuse a column of `pi` that gives the tests of one group different values."""
+    planned_before = agenda.planned[np.diff(agenda.groups) > 0]
+    size = agenda.first_group_size
+    if ((planned_before > 0) & (planned_before < size)).any():
+        raise ValueError(
+            f"With {argument('lag', size - 1)}, the first {size} tests share one pi, "
+            "which cannot be checked across calls. Send them in one table, or make pi a number."
+        )
+    first = agenda.first - agenda.first[0]
+    differs = pi != np.repeat(pi[first[:-1]], np.diff(first))
+    if differs.any():
+        placement.table.columns["pi"].refuse(
+            placement.timeline.rows_of(differs),
+            "changes inside a group",
+            "pi is the share of the wealth that a whole group spends: give its rows one value.",
+        )
+
+
+# The entries below stay until their callers have moved.
+feed_whole = annotate_whole
 
 
 def feed(
@@ -83,161 +303,27 @@ def feed(
     data: pd.DataFrame | pd.Series,
     *,
     remember: bool,
-    id: PerRow = None,
     extent: Extent = "unknown",
 ) -> tuple[pd.DataFrame, State]:
-    """Annotate a table's rows after the state's own. Without `remember` the state stays."""
-    frame, named = as_frame(data, settings)
-    earlier = output.earlier_outputs(frame, named)
-    source = output.without(frame, earlier)
-    with collect_notices() as notices:
-        done = run(named, state, source, remember=remember, id=id, extent=extent, as_given=settings)
-    pass_on(notices)
-    result = output.annotate(frame, earlier, named, *done[:3])
-    if notices:  # a summary outlives the warnings
-        records(result)[named.prefix]["doubts"] = [notice.headline for notice in notices]
-    return result, done.state
-
-
-def feed_whole(settings: Settings, state: State, frame: pd.DataFrame) -> pd.DataFrame:
-    """Test whole streams. A list as batch names columns, even if it is as long as the frame."""
-    batch = settings.options["batch"]
-    extent: Extent = "unknown" if isinstance(batch, list) and len(batch) == len(frame) else "whole"
-    return feed(settings, state, frame, remember=False, extent=extent)[0]
+    if remember:
+        return annotate_and_remember(settings, state, data, extent)
+    return annotate(settings, state, data, extent), state
 
 
 class Run(NamedTuple):
     table: Table
-    results: dict[str, Array]  # for the tests, stream by stream, in planning order
-    rows: Ints | None  # where those stand in the table, if that differs
+    results: dict[str, Array]
+    rows: Ints | None
     state: State
 
 
 def run(
-    settings: Settings,
-    state: State,
-    source: pd.DataFrame,
-    *,
-    remember: bool,
-    id: PerRow,
-    extent: Extent = "part",
-    as_given: Settings | None = None,
+    settings: Settings, state: State, source: pd.DataFrame, *, remember: bool, id: PerRow
 ) -> Run:
-    """Test the rows of a frame that holds no earlier results.
-
-    `as_given` are the settings before `as_frame` named a Series, which was no choice of the user's.
-    """
-    role, as_given = settings.value_role, as_given or settings
-    table = read_table(source, settings, state.reading.orders if state.reading else {}, extent)
-    if as_given is not settings:
-        table.columns[role] = with_doubts(table.columns[role], as_given)
-    after, streams = continuation.adopt(state, table, settings.form), table.streams
-    if streams is not None:
-        after, numbers = enrol(settings, after, [labels.native(key) for key in table.keys])
-        if state.keys or len(after.keys) < len(numbers):
-            streams = numbers[streams]
-
-    lineup = line_up(table, streams, len(after.keys))
-    after, timeline = continuation.lay_out_after(after, table, lineup)
-    continuation.refuse_closed(settings, after, table, timeline)
-    clock = continuation.follow_labels(after.clock, table, timeline, remember)
-    agenda, clock = scheduling.build(settings, table.form, clock, after.waiting, timeline)
-    clock.counts[N_ROWS] += np.diff(lineup.all_bounds)
-
-    p = pick(table.values, timeline.rows)
-    per_test = {name: pick(values, timeline.rows) for name, values in table.per_test.items()}
-    if settings.procedure.in_order:
-        _check_in_order(settings, table, p, agenda, timeline.rows)
+    tested = advance(settings, state, read(settings, state, source, "part"))
     if settings.procedure.caution and not remember:
         pass_on([settings.procedure.caution])
-    if "pi" in per_test and not settings.one_by_one:
-        _check_pi(table, per_test["pi"], agenda, timeline.rows)
-    ids = _pending_ids(source, id, state, timeline, p) if remember else None
-    tests = step.gather(settings, after.waiting, p, per_test, settings.details)
-    done = step.take(settings, after, clock, agenda, tests)
-
-    # A few rows without results are nothing odd in a stream that is under way.
-    if len(source) >= ENOUGH or not state.clock.counts.any():
-        check_gaps(
-            table, source, role, unasked=extent == "whole" and "missing" not in settings.given
-        )
-    review(as_given, table, lineup, timeline, after.keys, p, done.results)
-    if conformal.announced():
-        thresholds = np.full(len(source), np.nan)
-        thresholds[slice(None) if timeline.rows is None else timeline.rows] = done.results[
-            "threshold"
-        ]
-        conformal.check_use(table.values, thresholds, settings)
-    if ids is not None:
-        state = step.settle(settings, done, agenda, timeline, ids) if len(source) else state
-    return Run(table, done.results, timeline.rows, state)
-
-
-def _check_in_order(
-    settings: Settings, table: Table, p: Floats, agenda: Agenda, rows: Ints | None
-) -> None:
-    overtaking = agenda.overtaking() - agenda.first[0]
-    bad = np.union1d(np.flatnonzero(np.isnan(p)), overtaking)
-    if len(bad):
-        role = next(role for role in ("end", "lag", "s", "time") if role in table.columns)
-        table.columns[role].refuse(
-            bad if rows is None else rows[bad],
-            "has tests that are still running, or that report before one that was planned earlier",
-            f"{settings.method} needs every result, in the order of planning. Use one lag for all "
-            "tests, or lord or saffron.",
-        )
-
-
-def _check_pi(table: Table, pi: Floats, agenda: Agenda, rows: Ints | None) -> None:
-    planned = agenda.planned[np.diff(agenda.groups) > 0]
-    size = agenda.first_group_size
-    if ((planned > 0) & (planned < size)).any():
-        raise ValueError(
-            f"With lag={size - 1}, the first {size} tests share one pi, "
-            "which cannot be checked across calls. Send them in one table, or make pi a number."
-        )
-    first = agenda.first - agenda.first[0]
-    differs = pi != np.repeat(pi[first[:-1]], np.diff(first))
-    if differs.any():
-        table.columns["pi"].refuse(
-            np.flatnonzero(differs) if rows is None else rows[differs],
-            "changes inside a group",
-            "pi is the share of the wealth that a whole group spends: give its rows one value.",
-        )
-
-
-def _pending_ids(
-    frame: pd.DataFrame, given: PerRow, state: State, timeline: Timeline, p: Floats
-) -> Array:
-    """Name the pending tests, in planning order."""
-    pending = np.flatnonzero(np.isnan(p))
-    rows = pending if timeline.rows is None else timeline.rows[pending]
-    waiting = set(state.waiting.pending_ids())
-    if given is None:
-        before = state.clock.counts[N_ROWS].sum()
-        names = [f"#{before + row + 1}" for row in rows.tolist()]
-        if taken := [name for name in names if name in waiting]:
-            raise ValueError(
-                f"Pending rows would get ids that are already pending: {show_some(taken, 5)}. "
-                "Pass id= to name these rows by a column."
-            )
-        return labels.as_array(names)
-
-    columns = [resolve(frame, name, "id") for name in (given if type(given) is list else [given])]
-    if not columns:
-        raise ValueError("id=[] names no column. Name one or more, or leave id out.")
-    codes, found = read_streams(columns)
-    numbers: dict[Hashable, int] = {}
-    merged = [numbers.setdefault(labels.native(key), len(numbers)) for key in found]
-    codes, keys = np.array(merged, dtype=np.int64)[codes], list(numbers)
-    again = np.array([key in waiting for key in keys], dtype=bool)[codes]
-    if again.any():
-        advice = "Report their results with observe(); a row here would be a second test."
-        columns[0].refuse(again, "has ids that are already pending", advice)
-    mine = codes[rows]
-    unusable = np.bincount(mine, minlength=len(keys)) > 1
-    unusable |= np.array([key is None for key in keys], dtype=bool)
-    if unusable[mine].any():
-        advice = "Each pending test needs an id of its own; id= also takes a list of columns."
-        columns[0].refuse(rows[unusable[mine]], "is missing or repeated in pending rows", advice)
-    return labels.as_array([labels.check(keys[code], "id") for code in mine.tolist()])
+    diagnose(settings, tested)
+    if remember:
+        state = globals()["remember"](settings, tested, id)
+    return Run(tested.table, tested.results, tested.rows, state)

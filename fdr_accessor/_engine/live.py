@@ -21,14 +21,13 @@ _NO_IDS = np.empty(0, object)
 _ONE = np.array([0, 1])
 
 
-def add_one(settings: Settings, state: State, p: float) -> tuple[Results, State]:
+def add_one(settings: Settings, state: State, p: float) -> step.Step:
     """Test one more p-value where there is one stream and no result has to wait."""
     order, results, first = _single(len(state.waiting.p))
     clock = state.clock
     agenda = Agenda(_ONE, first, _ONE, order, results, clock.counts[N_TESTS], 0)
     tests = step.gather(settings, state.waiting, np.array([p]), {}, False)
-    done = step.take(settings, state, clock._replace(counts=clock.counts + 1), agenda, tests)
-    return done.results, done.state
+    return step.take(settings, state, clock._replace(counts=clock.counts + 1), agenda, tests)
 
 
 @lru_cache(maxsize=1)
@@ -37,9 +36,7 @@ def _single(carried: int) -> tuple[Ints, Ints, Ints]:
     return order, np.array([0, carried + 1]), _ONE + carried
 
 
-def add_group(
-    settings: Settings, state: State, sizes: Ints, p: Floats, ids: Labels
-) -> tuple[Results, State]:
+def add_group(settings: Settings, state: State, sizes: Ints, p: Floats, ids: Labels) -> step.Step:
     """Plan `sizes[k]` tests in each stream k, after every result given so far."""
     form, bounds = state.form(settings), np.concatenate(([0], np.cumsum(sizes)))
     counts, running = state.clock.counts, None
@@ -58,11 +55,12 @@ def add_group(
         plan, running = np.repeat(now, sizes), np.isnan(p)
         due = np.where(running, 0, plan)
     timeline = Timeline(bounds, plan, due, running)
-    results, after = _advance(settings, state, timeline, p, ids)
+    done = _advance(settings, state, timeline, p, ids)
+    after = done.state
     after.clock.counts[N_ROWS] += sizes
     if form.axis == TIMES:  # these tests have no time that later rows would have to follow
         after = after._replace(clock=after.clock._replace(started=state.clock.started))
-    return results, after
+    return done._replace(state=after)
 
 
 def _catch_up(settings: Settings, state: State, streams: Bools) -> State:
@@ -74,7 +72,7 @@ def _catch_up(settings: Settings, state: State, streams: Bools) -> State:
         return state
     np.maximum.at(last, waiting.stream[known], due[known])
     state = state._replace(clock=state.clock._replace(last=last))
-    return _advance(settings, state, _nothing(state), np.empty(0), _NO_IDS)[1]
+    return _advance(settings, state, _nothing(state), np.empty(0), _NO_IDS).state
 
 
 def _nothing(state: State) -> Timeline:
@@ -89,13 +87,13 @@ def _advance(
     p: Floats,
     ids: Labels,
     stages: tuple[Ints, Ints] | None = None,
-) -> tuple[Results, State]:
+) -> step.Step:
     agenda, clock = scheduling.build(
         settings, state.form(settings), state.clock, state.waiting, timeline
     )
     tests = step.gather(settings, state.waiting, p, {}, settings.details and not stages)
     done = step.take(settings, state, clock, agenda, tests, stages)
-    return done.results, step.settle(settings, done, agenda, timeline, ids)
+    return done._replace(state=step.settle(settings, done, agenda, timeline, ids))
 
 
 def observe(
@@ -128,5 +126,5 @@ def observe(
     waiting.id[j], waiting.p[j], waiting.due[j], waiting.running[j] = None, p, due[0], False
     stages = np.array([j]), (np.arange(len(state.keys) + 1) > k).astype(np.int64)
     state = state._replace(waiting=waiting, clock=clock)
-    results, state = _advance(settings, state, _nothing(state), np.empty(0), _NO_IDS, stages)
-    return {name: values[j : j + 1] for name, values in results.items()}, state
+    done = _advance(settings, state, _nothing(state), np.empty(0), _NO_IDS, stages)
+    return {name: values[j : j + 1] for name, values in done.results.items()}, done.state

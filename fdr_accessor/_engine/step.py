@@ -14,7 +14,7 @@ from fdr_accessor._core.contract import N_REJECTED, STAGE, WEALTH, Agenda, Outco
 from fdr_accessor._core.rules import thresholds_of
 from fdr_accessor._engine.state import N_GROUPS, N_TESTS, Clock, State, Waiting
 from fdr_accessor._engine.timeline import Timeline
-from fdr_accessor._messages import warn
+from fdr_accessor._messages import argument, either
 
 _NO_DETAILS = np.empty((0, 0))
 
@@ -23,6 +23,7 @@ class Step(NamedTuple):
     state: State  # with the waiting tests as they were
     tests: Tests
     results: dict[str, Array]  # the output columns, for the new tests
+    starved_at: int | None  # the place in its stream of the first test with nothing to spend
 
 
 def gather(
@@ -71,8 +72,6 @@ def take(
     counted, rejected, fdp_hat = tally.decide(
         counted, settings.stops, procedure, tests, order, bounds, carried
     )
-    if outcome.starved >= 0:
-        _warn_of_starving(outcome, agenda, tests, counted)
 
     level = tests.level[carried:]
     threshold = thresholds_of(procedure.rule, level)
@@ -86,7 +85,7 @@ def take(
     if outcome.revised is not None:
         results["revised"] = outcome.revised
     after = State(state.keys, state.reading, clock, state.waiting, outcome.memory, counted)
-    return Step(after, tests, results)
+    return Step(after, tests, results, _find_starved(outcome, agenda, tests, counted))
 
 
 def judge(
@@ -114,22 +113,23 @@ def _check_horizon(settings: Settings, clock: Clock) -> None:
     unit, horizon = settings.procedure.horizon_unit, settings.procedure.horizon
     reached = clock.counts[N_TESTS if unit == "tests" else N_GROUPS].max(initial=0)
     if reached > horizon:
+        promise = either(python=f"horizon={horizon:,.0f}", shell=argument("horizon", int(horizon)))
         raise HorizonPassed(
-            f"horizon={horizon:,.0f} promised at most that many {unit}, but this makes "
+            f"{promise} promised at most that many {unit}, but this makes "
             f"{reached:,} in one stream. Choose a horizon that covers them all, or none."
         )
 
 
-def _warn_of_starving(outcome: Outcome, agenda: Agenda, tests: Tests, counted: tally.Tally) -> None:
-    k = np.searchsorted(agenda.test_bounds, outcome.starved, side="right") - 1
-    if tests.level[outcome.starved] or not counted.counts[k, tally.STOPPED]:
-        place = agenda.planned[k] + outcome.starved - agenda.test_bounds[k] + 1
-        warn(
-            "starved",
-            f"By test {place:,}, pi has left under a millionth of alpha to spend, so later tests "
-            "can hardly be rejected.",
-            "Leave pi out to get the default schedule, which saves.",
-        )
+def _find_starved(
+    outcome: Outcome, agenda: Agenda, tests: Tests, counted: tally.Tally
+) -> int | None:
+    """Give the place of the test that found the wealth spent, unless a stop came before it."""
+    if outcome.starved < 0:
+        return None
+    stream = np.searchsorted(agenda.test_bounds, outcome.starved, side="right") - 1
+    if counted.counts[stream, tally.STOPPED] and not tests.level[outcome.starved]:
+        return None
+    return int(agenda.planned[stream] + outcome.starved - agenda.test_bounds[stream] + 1)
 
 
 def _usable_stages(state: State, agenda: Agenda, tests: Tests) -> Floats:

@@ -36,6 +36,17 @@ class Timeline(NamedTuple):
     marks: Moments | None = None  # the batches or times behind `plan`, where they have a value
     joinable: bool = False  # whether a later table could have more rows of the last group
 
+    def rows_of(self, marked: Bools) -> Ints:
+        """Give the table's positions of the marked tests."""
+        return np.flatnonzero(marked) if self.rows is None else self.rows[marked]
+
+
+class Begun(NamedTuple):
+    """Batches that an earlier table began."""
+
+    tests: Bools  # the new tests that belong to them
+    when: Moments  # for each stream, when its batch was planned
+
 
 class Lineup(NamedTuple):
     """A table's tests, stream by stream, in row order."""
@@ -56,9 +67,7 @@ def line_up(table: Table, streams: Ints | None, n_streams: int) -> Lineup:
     return Lineup(kept if rows is None else rows[kept], np.searchsorted(kept, bounds), rows, bounds)
 
 
-def lay_out(
-    table: Table, lineup: Lineup, counts: Ints, begun: tuple[Bools, Moments] | None = None
-) -> Timeline:
+def lay_out(table: Table, lineup: Lineup, counts: Ints, begun: Begun | None = None) -> Timeline:
     """Put a table's tests after the `counts` of rows, tests and groups that came before.
 
     `begun` marks the tests of batches that an earlier table began, and says when, by stream.
@@ -68,8 +77,8 @@ def lay_out(
     if table.form.axis == TIMES:
         plan, due = _by_times(table, lineup)
         if begun is not None:
-            plan, due, first = moments.align(plan, due, spread(begun[1], lineup.bounds))
-            plan = np.where(begun[0], np.minimum(plan, first), plan)
+            plan, due, first = moments.align(plan, due, spread(begun.when, lineup.bounds))
+            plan = np.where(begun.tests, np.minimum(plan, first), plan)
     else:
         plan, due = _by_rows(table, lineup, counts)
     rows, bounds = lineup.rows, lineup.bounds

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from fdr_accessor._cells.plain import is_missing
 from fdr_accessor._cells.pvalues import read_evalues, read_pvalues
 from fdr_accessor._cells.times import Times, read_durations, read_times
 from fdr_accessor._core.per_test import PER_TEST
-from fdr_accessor._messages import warn
+from fdr_accessor._messages import argument, either
 from fdr_accessor._table.roles import Extent, cast
 
 KIND_NAMES = {
@@ -33,8 +33,12 @@ KIND_NAMES = {
 
 @dataclass
 class Table:
+    """A frame that has been read. Every array has one entry for each of its rows."""
+
+    frame: pd.DataFrame  # as it was given, with the columns that play no part
+    extent: Extent
     form: Form
-    columns: dict[str, Column]
+    columns: dict[str, Column]  # by role
     by: list[Column]
     values: Floats  # p-values or e-values; NaN where missing
     streams: Ints | None = None  # each row's place in `keys`
@@ -46,10 +50,57 @@ class Table:
     counts: dict[str, Ints] = field(default_factory=dict)  # s, end, lag: as numbers of rows
     per_test: dict[str, Floats] = field(default_factory=dict)
 
+    def take(self, rows: Ints) -> "Table":
+        """Give these rows as a table of their own. Each cell keeps the reading that it has here."""
+        part = Table(
+            frame=self.frame.iloc[rows],
+            extent="part",
+            form=self.form,
+            columns={role: _take_column(column, rows) for role, column in self.columns.items()},
+            by=[_take_column(column, rows) for column in self.by],
+            values=self.values[rows],
+            counts={role: counts[rows] for role, counts in self.counts.items()},
+            per_test={name: values[rows] for name, values in self.per_test.items()},
+        )
+        if self.streams is not None:
+            part.streams, present = pd.factorize(self.streams[rows])
+            part.keys = [self.keys[code] for code in present.tolist()]
+        if self.is_test is not None and not self.is_test[rows].all():
+            part.is_test = self.is_test[rows]
+        if self.running is not None:
+            part.running = self.running[rows]
+        if self.batch is not None:
+            part.batch = _take_batches(self.batch, rows)
+        for role, times in self.times.items():
+            part.times[role] = times._replace(
+                values=times.values[rows], missing=times.missing[rows]
+            )
+        return part
+
     def refuse_tests(self, role: str, rows: Bools, problem: str, advice: str) -> None:
         """Raise if any of these rows is a test. What a skipped row holds does not matter."""
-        if rows.any() and (bad := rows if self.is_test is None else rows & self.is_test).any():
-            self.columns[role].refuse(bad, problem, advice)
+        if not rows.any():
+            return
+        if self.is_test is not None:
+            rows = rows & self.is_test
+        if rows.any():
+            self.columns[role].refuse(rows, problem, advice)
+
+
+def _take_column(column: Column, rows: Ints) -> Column:
+    parts = tuple(_take_column(part, rows) for part in column.parts)
+    return replace(column, cells=column.cells.iloc[rows], parts=parts)
+
+
+def _take_batches(batch: Batches, rows: Ints) -> Batches:
+    missing = batch.missing[rows]
+    values = batch.values[rows]
+    if batch.kind != "label":
+        return batch._replace(values=values, missing=missing)
+    # Labels run in the order in which they first appear among these rows.
+    assert batch.labels is not None
+    values[~missing], present = pd.factorize(values[~missing])
+    return batch._replace(values=values, missing=missing, labels=batch.labels[present])
 
 
 def read_table(
@@ -57,27 +108,32 @@ def read_table(
 ) -> Table:
     """Read a frame. `orders` says, by role, whether earlier dates had the day or month first."""
     columns, by, form = cast(frame, settings, extent)
-    table = Table(form, columns, by, read_values(columns[settings.value_role], settings))
+    values = read_values(columns[settings.value_role], settings)
+    table = Table(frame, extent, form, columns, by, values)
     if by:
         table.streams, table.keys = read_streams(by)
     if "batch" in columns:
         table.batch = read_batches(columns["batch"])
     if "time" in columns:
         _read_times(table, settings, orders)
-    _find_tests(table, frame, settings)
+    table.is_test = _find_tests(table, settings)
 
+    # Only tests need their metadata, so it is checked once they are known.
     if table.batch:
         _require(table, "batch", table.batch.missing)
     if table.times:
         _check_times(table)
     if form.axis == ROWS and form.lag is None:
-        _read_counts(table, *form.roles)
-    for name in settings.procedure.per_test.keys() & columns.keys():
-        table.per_test[name] = _read_setting(table, name)
+        (role,) = form.roles
+        table.counts[role] = _read_counts(table, role)
+    for name in settings.procedure.per_test:
+        if name in columns:
+            table.per_test[name] = _read_setting(table, name)
     return table
 
 
 def read_values(column: Column, settings: Settings) -> Floats:
+    """Read the p-values or e-values that the method takes."""
     if settings.value_role == "e":
         return read_evalues(column)
     tau = settings.procedure.tau
@@ -85,12 +141,13 @@ def read_values(column: Column, settings: Settings) -> Floats:
 
 
 def read_streams(by: list[Column]) -> tuple[Ints, list[Hashable]]:
-    """Number the streams. A missing value is a stream too, under the key None."""
+    """Number the streams, and list their keys. A missing value is a stream too, under None."""
     streams, keys = _factorize(by[0])
     if len(by) == 1:
         return streams, keys
     tuples: list[tuple[Hashable, ...]] = [(key,) for key in keys]
     for column in by[1:]:
+        # Each pair of a stream so far and a key of this column becomes one integer.
         codes, keys = _factorize(column)
         streams, pairs = pd.factorize(streams * len(keys) + codes)
         tuples = [(*tuples[pair // len(keys)], keys[pair % len(keys)]) for pair in pairs.tolist()]
@@ -110,6 +167,7 @@ def _factorize(column: Column) -> tuple[Ints, list[Hashable]]:
 
 
 def _read_times(table: Table, settings: Settings, orders: Mapping[str, str]) -> None:
+    """Fill `table.times` with the starts, the ends and the lags that are durations."""
     for role in ("time", "end"):
         if role in table.columns:
             table.times[role] = read_times(table.columns[role], orders.get(role))
@@ -120,70 +178,52 @@ def _read_times(table: Table, settings: Settings, orders: Mapping[str, str]) -> 
         column = table.columns["lag"]
         delays = read_durations(column) or read_times(column)
         if delays.kind not in ("duration", "empty"):
+            remedy = either(
+                python="Convert it with pd.to_timedelta", shell="Write durations as in 7D or 36h"
+            )
             column.refuse(
                 ~delays.missing,
                 "must hold durations when it is used with time",
-                "Convert it with pd.to_timedelta, or name lag= alone to count rows.",
+                f"{remedy}, or name {argument('lag')} alone to count rows.",
             )
         table.times["lag"] = delays
 
 
-def _find_tests(table: Table, frame: pd.DataFrame, settings: Settings) -> None:
-    """Decide which rows without a value are tests all the same."""
-    absent = np.isnan(table.values)
-    if not absent.any():
-        return
+def _find_tests(table: Table, settings: Settings) -> Bools | None:
+    """Mark the rows that have a value or wait for one. Give None if all do."""
+    skipped = np.isnan(table.values)
+    if not skipped.any():
+        return None
     if settings.missing != "skip":
-        waiting = absent & ~_blank(table, frame, absent)
-        if settings.missing == "raise" and waiting.any():
+        pending = skipped & ~find_blank_rows(table, skipped)
+        if settings.missing == "raise" and pending.any():
             table.columns[settings.value_role].refuse(
-                waiting, "has missing values", "Fill them in, or pass missing='skip' or 'pending'."
+                pending,
+                "has missing values",
+                f"Fill them in, or pass {argument('missing', 'skip')} or 'pending'.",
             )
-        absent &= ~waiting
+        skipped &= ~pending
     elif "end" in table.times:
-        absent &= table.times["time"].missing | ~table.times["end"].missing
-    if absent.any():
-        table.is_test = ~absent
+        still_running = ~table.times["time"].missing & table.times["end"].missing
+        skipped &= ~still_running
+    return ~skipped if skipped.any() else None
 
 
 def check_gaps(table: Table, frame: pd.DataFrame, role: str, *, unasked: bool) -> None:
-    """Warn if no row is a test or, where rows were skipped `unasked`, if any is not blank."""
-    column = table.columns[role]
-    if table.is_test is None or column.doubt:
-        return
-    skipped = ~table.is_test
-    if skipped.all():
-        warn(
-            "wholly_empty",
-            f"{column.title} is wholly empty, so nothing was tested.",
-            f"Name another column with {role}=. To plan tests whose results are still to come, "
-            "pass missing='pending'.",
-        )
-        return
-    if not unasked:
-        return
-    # The first gaps nearly always settle it, and telling blank text is slow.
-    first = skipped.copy()
-    first[skipped.argmax() + 1000 :] = False
-    for gaps in (first, skipped):
-        if (filled := gaps & ~_blank(table, frame, gaps)).any():
-            warn(
-                "skipped_rows",
-                f"{column.title} is empty in {np.count_nonzero(skipped):,} of {len(skipped):,} "
-                f"rows, which were skipped ({column.point_at(np.flatnonzero(filled)[:1])}).",
-                "If they are tests that still run, that can exceed alpha, and a rerun can "
-                "withdraw rejections. Pass missing='pending' for those, or missing='skip' if "
-                "they are no tests.",
-            )
-            return
+    import importlib
+
+    importlib.import_module("fdr_accessor._diagnostics.planning").check_any_test(table, role)
 
 
-def _blank(table: Table, frame: pd.DataFrame, absent: Bools) -> Bools:
-    """Find rows that hold nothing at all. In a single column, a gap is only a missing value."""
-    blank = absent & (frame.shape[1] > 1)
+def find_blank_rows(table: Table, among: Bools) -> Bools:
+    """Mark the rows that hold nothing at all. In a single column, a gap is only a missing value."""
+    if table.frame.shape[1] <= 1:
+        return np.zeros_like(among)
+    blank = among.copy()
     rows = np.flatnonzero(blank)
-    others = [column.cells for column in table.columns.values() if column.origin == "index"]
-    for cells in itertools.chain(others, (cells for _, cells in frame.items())):
+    in_index = [column.cells for column in table.columns.values() if column.origin == "index"]
+    in_frame = (cells for _, cells in table.frame.items())
+    for cells in itertools.chain(in_index, in_frame):
         if not len(rows):
             break
         blank[rows] = is_missing(cells.iloc[rows])
@@ -192,42 +232,52 @@ def _blank(table: Table, frame: pd.DataFrame, absent: Bools) -> Bools:
 
 
 def _require(table: Table, role: str, missing: Bools) -> None:
+    """Refuse tests that lack this metadata. One with neither an end nor a value is running."""
     if role == "end" and missing.any():
-        running = missing & np.isnan(table.values)
-        table.running, missing = running, missing & ~running
+        table.running = missing & np.isnan(table.values)
+        missing = missing & ~table.running
     if role in table.columns:
         advice = f"Every test needs its {role}: fill it in, or drop the row."
         table.refuse_tests(role, missing, "is missing for some tests", advice)
 
 
 def _check_times(table: Table) -> None:
-    for role, read in table.times.items():
-        _require(table, role, read.missing)
-    time, end, delay = (table.times.get(role) for role in ("time", "end", "lag"))
-    assert time is not None
+    """Refuse starts, ends and lags that are missing or do not fit together."""
+    for role, times in table.times.items():
+        _require(table, role, times.missing)
+    time = table.times["time"]
+    end = table.times.get("end")
+    delay = table.times.get("lag")
     if end and "empty" not in (end.kind, time.kind) and end.kind != time.kind:
         table.columns["end"].refuse(
             ~end.missing,
             f"holds {KIND_NAMES[end.kind]}, but the times are {KIND_NAMES[time.kind]}",
-            "Convert one of them; tz_localize gives dates a time zone.",
+            either(
+                python="Convert one of them; tz_localize gives dates a time zone.",
+                shell="Convert one of them.",
+            ),
         )
     if delay and time.kind == "number":
+        remedy = either(
+            python="Convert it with pd.to_datetime", shell="Write the dates as in 2024-03-05"
+        )
         table.columns["time"].refuse(
             ~time.missing,
             "holds plain numbers, to which a duration cannot be added",
-            "Convert it with pd.to_datetime, or pass time + lag as end=.",
+            f"{remedy}, or pass time + lag as {argument('end')}.",
         )
     if delay and "lag" in table.columns:
         table.refuse_tests("lag", delay.values < 0, "is negative", "A lag is at least 0.")
 
 
-def _read_counts(table: Table, role: str) -> None:
+def _read_counts(table: Table, role: str) -> Ints:
+    """Read `s`, `end` or `lag` where it counts rows, with 0 in the missing cells."""
     column = table.columns[role]
     if column.cells.dtype.kind in "mM" and column.cells.notna().any():
         column.refuse(
             column.cells.notna().to_numpy(),
             f"holds times, but {role} counts rows when there is no time",
-            "Name the tests' starts with time=.",
+            f"Name the tests' starts with {argument('time')}.",
         )
     numbers = read_numbers(column)
     missing = np.isnan(numbers)
@@ -239,15 +289,18 @@ def _read_counts(table: Table, role: str) -> None:
         "must hold whole numbers of at least 0",
         f"{role} counts rows here.",
     )
-    table.counts[role] = counts
+    return counts
 
 
 def _read_setting(table: Table, name: str) -> Floats:
+    """Read a setting that differs by test, such as `lam` or `weights`."""
     numbers = read_numbers(table.columns[name])
     allowed = PER_TEST[name]
     bad = ~allowed.range.holds(numbers)
+    wanted = "number"
     if allowed.whole:
         bad |= numbers != np.floor(numbers)
-    advice = f"Each test needs a {'whole ' * allowed.whole}number in {allowed.range}."
+        wanted = "whole number"
+    advice = f"Each test needs a {wanted} in {allowed.range}."
     table.refuse_tests(name, bad, f"is not a valid {name}", advice)
     return numbers

@@ -41,7 +41,9 @@ def test_every_call_leaves_the_state_of_the_plain_engine(options, calls, monkeyp
         team, ids = str(rng.choice(["a", "b", "c"], p=[0.8, 0.1, 0.1])), [call] * (call % 2)
         state, (k,) = enrol(settings, state, [team])
         sizes, values = np.arange(len(state.keys)) == k, np.array([np.nan if ids else p])
-        results, state = live.add_group(settings, state, sizes * 1, values, np.array(ids, object))
+        state, _, results, _ = live.add_group(
+            settings, state, sizes * 1, values, np.array(ids, object)
+        )
         got = stream.plan(ids, by=team).item() if ids else stream.test(p, by=team).threshold
         assert got == results["threshold"].item()
         pending += ids
