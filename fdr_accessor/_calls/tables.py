@@ -24,7 +24,7 @@ from fdr_accessor._diagnostics.review import review
 from fdr_accessor._engine import agenda as scheduling
 from fdr_accessor._engine import continuation, step
 from fdr_accessor._engine.continuation import LateTests, Placement
-from fdr_accessor._engine.state import N_ROWS, State
+from fdr_accessor._engine.state import N_ROWS, N_TESTS, State
 from fdr_accessor._messages import Notice, argument, collect_notices, either, pass_on
 from fdr_accessor._table import output
 from fdr_accessor._table.read import Table, read_table
@@ -205,8 +205,11 @@ class _Source(NamedTuple):
         result = output.annotate(
             self.frame, self.earlier_results, self.named, tested.table, tested.results, tested.rows
         )
+        record = records(result)[self.named.prefix]
         if notices:  # a summary outlives the warnings
-            records(result)[self.named.prefix]["doubts"] = [notice.headline for notice in notices]
+            record["doubts"] = [notice.headline for notice in notices]
+        if tested.before.clock.counts[N_TESTS].any():
+            record["continued"] = True
         return result
 
 

@@ -101,7 +101,7 @@ def read_call(
         }
         require(not per_row(given), f"the option {show_some(per_row(given))} is a list")
         settings = Settings(str(document["method"]), given)
-        excused = added_later(settings.method) if version == 1 else {}
+        excused = added_later(settings.method) if version == 1 else {"earn_first": False}
         absent = [name for name in settings.options if name not in (*options, *excused)]
         require(not absent, f"the option {show_some(absent)} is missing")
         return settings, read_reading(settings, document["reading"])

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -56,9 +56,10 @@ class Table:
             frame=self.frame.iloc[rows],
             extent="part",
             form=self.form,
-            columns={role: _take_column(column, rows) for role, column in self.columns.items()},
-            by=[_take_column(column, rows) for column in self.by],
+            columns={role: column.take(rows) for role, column in self.columns.items()},
+            by=[column.take(rows) for column in self.by],
             values=self.values[rows],
+            times={role: times.take(rows) for role, times in self.times.items()},
             counts={role: counts[rows] for role, counts in self.counts.items()},
             per_test={name: values[rows] for name, values in self.per_test.items()},
         )
@@ -70,11 +71,7 @@ class Table:
         if self.running is not None:
             part.running = self.running[rows]
         if self.batch is not None:
-            part.batch = _take_batches(self.batch, rows)
-        for role, times in self.times.items():
-            part.times[role] = times._replace(
-                values=times.values[rows], missing=times.missing[rows]
-            )
+            part.batch = self.batch.take(rows)
         return part
 
     def refuse_tests(self, role: str, rows: Bools, problem: str, advice: str) -> None:
@@ -85,22 +82,6 @@ class Table:
             rows = rows & self.is_test
         if rows.any():
             self.columns[role].refuse(rows, problem, advice)
-
-
-def _take_column(column: Column, rows: Ints) -> Column:
-    parts = tuple(_take_column(part, rows) for part in column.parts)
-    return replace(column, cells=column.cells.iloc[rows], parts=parts)
-
-
-def _take_batches(batch: Batches, rows: Ints) -> Batches:
-    missing = batch.missing[rows]
-    values = batch.values[rows]
-    if batch.kind != "label":
-        return batch._replace(values=values, missing=missing)
-    # Labels run in the order in which they first appear among these rows.
-    assert batch.labels is not None
-    values[~missing], present = pd.factorize(values[~missing])
-    return batch._replace(values=values, missing=missing, labels=batch.labels[present])
 
 
 def read_table(
