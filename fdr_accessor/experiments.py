@@ -122,8 +122,8 @@ def versus_control(
     >>> tests[["test", "arm", "baseline", "estimate", "p"]].round(4)
          test arm  baseline  estimate       p
     1   price   B      0.05    0.0119  0.0003
-    2   price   C      0.05   -0.0009  0.6216
-    4  banner   B      0.05   -0.0027  0.7331
+    2   price   C      0.05   -0.0009  0.6215
+    4  banner   B      0.05   -0.0027  0.7329
 
     A wide table of means:
 

@@ -84,7 +84,9 @@ def check_skew(
     """Look for skewed outcomes in arms of unequal size, where Welch's test rejects too often."""
     with np.errstate(all="ignore"):
         # The larger arm shows the outcome's shape better.
-        variation = np.where(variant.n > control.n, variant.sd / variant.mean, control.sd / control.mean)
+        variation = np.where(
+            variant.n > control.n, variant.sd / variant.mean, control.sd / control.mean
+        )
         # An outcome that is never negative has at least this skewness.
         least_skewness = variation - 1 / variation
         imbalance = np.abs(1 / variant.n**2 - 1 / control.n**2)

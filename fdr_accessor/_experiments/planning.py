@@ -70,7 +70,9 @@ def _solve(values: dict[str, Floats], alternative: str, watched: bool) -> Floats
             users = both_arms * (distance * values["sd"] / effect) ** 2 + z**2 / 4
             return np.maximum(users, np.maximum(2, 2 / values["ratio"]))
         # The last term pays for the exact test, which cannot use up its whole level.
-        return both_arms * ((distance / _cohens_h(values["baseline"], effect)) ** 2 + 1 / abs(effect))
+        return both_arms * (
+            (distance / _cohens_h(values["baseline"], effect)) ** 2 + 1 / abs(effect)
+        )
 
 
 def _cohens_h(baseline: Floats, effect: Floats) -> Floats:
