@@ -107,6 +107,7 @@ class Methods:
         schedule: Schedule | None = None,
         weights: PerRow | None = None,
         max_threshold: float | None = None,
+        earn_first: bool = False,
         **shared: Unpack[Shared],
     ) -> pd.DataFrame:
         """Test with SAFFRON, which pays only for p-values above `lam`.
@@ -120,6 +121,7 @@ class Methods:
         lam : float, column name or array, default 0.5
             A p-value up to this, in (0, 1), gets its stake back. It must be fixed in advance.
         {schedule}
+        {earn_first}
         {shared}
 
         {returns}
@@ -152,6 +154,7 @@ class Methods:
         schedule: Schedule | None = None,
         weights: PerRow | None = None,
         max_threshold: float | None = None,
+        earn_first: bool = False,
         **shared: Unpack[Shared],
     ) -> pd.DataFrame:
         """Test with alpha-investing, which pays only for the tests that it does not reject.
@@ -161,6 +164,7 @@ class Methods:
         {p}
         {alpha}
         {schedule}
+        {earn_first}
         {shared}
 
         {returns}

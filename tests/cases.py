@@ -45,6 +45,7 @@ VARIANTS |= {
     "lond-arbitrary": ("lond", {"original": False, "dependence": "arbitrary"}),
     "toad-deadline": ("toad", {"deadline": "lags"}),
     "lord-adaptive": ("lord", {"schedule": "adaptive", "max_threshold": 0.03}),
+    "saffron-earn-first": ("saffron", {"earn_first": True, "schedule": "adaptive"}),
     "lord-discarding": ("lord", {"tau": 0.5}),
     "saffron-one-by-one": (
         "saffron",

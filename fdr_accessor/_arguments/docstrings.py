@@ -37,6 +37,12 @@ weights : column name or array, optional
 max_threshold : float, optional
     No threshold is above this, in (0, 1]. Each wallet's stake is capped and the rest is saved,
     so some thresholds that were below it fall too.""",
+    "earn_first": """\
+earn_first : bool, default False
+    Let the first rejection earn `alpha` too, as the later ones do. That finds more where
+    rejections are few, and ``fdp_hat`` becomes the costs over the rejections plus 1. The claim
+    on the FDR stays, by our own argument, but that on the mFDR is weaker. Not with `gamma`, or
+    with a function as a stop.""",
     "lord_tau": """\
 tau : float, default 1
     Below 1, a p-value above this is discarded and gets its stake back. It lies in (0, 1].""",

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from fdr_accessor._messages import argument
+
 ROLES = ("batch", "time", "end", "lag", "s")
 
 # What a test's moments are measured in: groups one after another, row numbers, or times.
@@ -30,7 +32,9 @@ def classify(roles: Collection[str], lag: int | None, one_duration: bool, found:
     """Check a combination of roles; `found` says that they were recognised, not named."""
     given = frozenset(roles)
     if one_duration and "time" not in given:
-        raise ValueError("A duration as lag needs the times that it counts from: pass time= too.")
+        raise ValueError(
+            f"A duration as lag needs the times that it counts from: pass {argument('time')} too."
+        )
     if not given or given - ({"lag"} if lag is not None else set()) in ({"batch"}, {"time"}):
         return Form(given, GROUPS, lag, False)
     if len(given) == 1:
@@ -42,5 +46,5 @@ def classify(roles: Collection[str], lag: int | None, one_duration: bool, found:
         (f"The table has columns for {names}" if found else f"The arguments give {names}")
         + ", which do not make one timeline. Name one of: s; lag; end; batch or time, alone or "
         "with one integer lag; time with any of batch, end and a duration as lag."
-        + (" To use no metadata, pass infer=False." if found else "")
+        + (f" To use no metadata, pass {argument('infer', False)}." if found else "")
     )

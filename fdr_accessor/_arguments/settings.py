@@ -22,7 +22,7 @@ from fdr_accessor._core import schedules
 from fdr_accessor._core.contract import Procedure
 from fdr_accessor._core.per_test import PER_TEST, PerRow
 from fdr_accessor._core.tally import Stops
-from fdr_accessor._messages import show
+from fdr_accessor._messages import argument, show
 from fdr_accessor._procedures.registry import METHODS
 
 _SHARED: dict[str, object] = {
@@ -41,6 +41,8 @@ ADDED_LATER: dict[str, object] = {
     **dict.fromkeys(("schedule", "weights", "max_threshold")),
     "one_by_one": False,
 }
+# The options that files of release 0.2 lack, with their defaults.
+ADDED_IN_0_3: dict[str, object] = {"earn_first": False}
 _SWITCHES = ("infer", "details", "missing")
 _OTHER_NAMES = {"lambda": "lam", "lambda_": "lam", "lamb": "lam", "wealth": "w0", "level": "alpha"}
 # "3 months" is a duration, if one that is refused; "7d_lag" names a column.
@@ -75,7 +77,7 @@ class Settings:
         options = self.options
 
         if absent := [name for name in own if options[name] is inspect.Parameter.empty]:
-            raise TypeError(f"{method} needs {absent[0]}=.")
+            raise TypeError(f"{method} needs {argument(absent[0])}.")
         self.procedure = self.declared.build(**{name: options[name] for name in own})
         self.stops = Stops.check(
             max_rejections=options["max_rejections"], max_tests=options["max_tests"]
@@ -98,6 +100,7 @@ class Settings:
             _checks.count("s", options["s"])
         self.form = self.classify(self.named, found=False)
         self._check_method_can_wait()
+        self._check_stops_suit_earning()
 
     def classify(self, roles: Collection[str], found: bool) -> Form:
         form = classify(roles, self.lag, self.delay is not None, found)
@@ -105,14 +108,16 @@ class Settings:
             raise ValueError(
                 f"{self.method} cannot honour {' + '.join(sorted(form.roles))}"
                 + (", found by column name" if found else "")
-                + ": it needs every earlier result. Name batch= or time= alone, or pass "
-                "infer=False to take the rows as they stand."
+                + f": it needs every earlier result. Name {argument('batch')} or "
+                f"{argument('time')} alone, or pass {argument('infer', False)} to take the rows as "
+                "they stand."
             )
         size = self.first_group_size(form)
         if "weights" in self.procedure.per_test and size:
             raise ValueError(
-                f"With lag={form.lag}, the first {size:,} tests are one group, whose "
-                "weights are not all known when it is planned. Pass one_by_one=True."
+                f"With {argument('lag', form.lag)}, the first {size:,} tests are one "
+                "group, whose weights are not all known when it is planned. "
+                f"Pass {argument('one_by_one', True)}."
             )
         return form
 
@@ -135,10 +140,18 @@ class Settings:
     def without_inference(self) -> "Settings":
         return self.changed(infer=False)
 
+    def _check_stops_suit_earning(self) -> None:
+        if self.procedure.earn_first and self.stops.adaptive:
+            raise ValueError(
+                "earn_first has no guarantee with a function as max_rejections or max_tests. "
+                "Give the limit as a number, or leave earn_first out."
+            )
+
     def _check_method_can_wait(self) -> None:
         if self.procedure.in_order and (self.stops.any or self.missing == "pending"):
             raise ValueError(
-                f"{self.method} refuses max_rejections, max_tests and missing='pending': it needs "
+                f"{self.method} refuses max_rejections, max_tests and "
+                f"{argument('missing', 'pending')}: it needs "
                 "every result, in order. Use lord or saffron for stops and pending tests."
             )
         if self.procedure.plans_ahead:
@@ -155,8 +168,8 @@ class Settings:
             )
         if self.missing == "pending":
             raise ValueError(
-                f"{self.method} refuses missing='pending': its thresholds depend on the "
-                "p-values themselves. Use missing='skip', or lord or saffron."
+                f"{self.method} refuses {argument('missing', 'pending')}: its thresholds depend on "
+                f"the p-values themselves. Use {argument('missing', 'skip')}, or lord or saffron."
             )
 
 

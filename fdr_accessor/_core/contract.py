@@ -11,7 +11,7 @@ from fdr_accessor._arrays.segments import places, spread
 from fdr_accessor._arrays.types import Array, Bools, Floats, Ints
 from fdr_accessor._core.guarantees import Guarantee
 from fdr_accessor._core.per_test import PER_TEST, PerRow
-from fdr_accessor._core.rules import PLAIN, Rule
+from fdr_accessor._core.rules import PLAIN, Rule, credited
 from fdr_accessor._messages import Notice
 
 # Rows of the `details` array.
@@ -130,6 +130,7 @@ class Procedure(ABC):
     anchor: int | None = None  # a memo whose least value among the pending tests it must see
     caution: Notice | None = None  # what a new stream with these settings should be warned of
     alike = False  # whether tests that are planned together get one threshold
+    earn_first = False  # whether the first rejection earns alpha, as the later ones do
 
     def __init__(self, alpha: float, horizon: int | None, rule: Rule = PLAIN) -> None:
         self.alpha = _checks.number("alpha", alpha, _checks.OPEN_UNIT)
@@ -159,7 +160,7 @@ class Procedure(ABC):
 
     def earned(self, memory: Memory) -> Floats:
         """Bound, with room for rounding, all that each stream has had to spend."""
-        return self.alpha * np.maximum(self.rejections(memory), 1) * (1 + 1e-6)
+        return self.alpha * credited(self.rejections(memory), self.earn_first) * (1 + 1e-6)
 
     def highest(self, memory: Memory) -> Floats:
         """Bound the levels that each stream can have given."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fdr_accessor import _checks
 from fdr_accessor._arrays.types import Floats, Ints
 from fdr_accessor._core import exponentials
-from fdr_accessor._messages import show
+from fdr_accessor._messages import argument, either, show
 
 Gamma: TypeAlias = Literal["classic", "flat"] | ArrayLike | Callable[[int], float]
 Formula = Callable[[Floats], Floats]
@@ -92,7 +92,9 @@ class Custom:
         if self._function is None:
             raise ValueError(
                 f"gamma has {have:,} terms, but {n:,} are needed. "
-                "Pass a longer array, or a function of j."
+                + either(
+                    python="Pass a longer array, or a function of j.", shell="Pass a longer list."
+                )
             )
         more = _read_terms([self._function(j) for j in range(have + 1, n + 1)], have)
         return np.concatenate((self._terms, more))
@@ -101,7 +103,8 @@ class Custom:
         if (total := terms.sum()) > 1 + _ROUNDING:
             raise ValueError(
                 f"gamma must sum to at most 1, but its first {len(terms):,} terms sum to "
-                f"{total:.10g}. Divide it by its sum, or pass horizon= to have that done."
+                f"{total:.10g}. Divide it by its sum, or pass {argument('horizon')} to have "
+                "that done."
             )
         rises = np.flatnonzero(terms[1:] > terms[:-1] * (1 + 1e-12))
         if self._falling and len(rises):
@@ -139,6 +142,9 @@ def build(
     if isinstance(gamma, str):
         _checks.choice("gamma, if not an array or a function,", gamma, ["classic", "flat"])
         if gamma == "flat" and horizon == np.inf:
-            raise ValueError("gamma='flat' gives each of N terms 1/N: pass that N as horizon=.")
+            raise ValueError(
+                f"{argument('gamma', 'flat')} gives each of N terms 1/N: "
+                f"pass that N as {argument('horizon')}."
+            )
         return BuiltIn(classic if gamma == "classic" else _flat, horizon)
     return Custom(gamma, horizon, falling)

@@ -4,7 +4,7 @@ SAFFRON is the ADAPTIVE rule with tau = 1, and ADDIS is that rule with tau < 1. 
 LORD that pays nothing for p > tau; its lam is 0.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from fdr_accessor import _checks
 from fdr_accessor._arrays.compiler import Kernel, helper
 from fdr_accessor._arrays.types import Floats
 from fdr_accessor._core.per_test import PerRow
+
+_Counts = TypeVar("_Counts", float, Floats)
 
 LORD, ADAPTIVE, INVESTING, E_VALUE, DISCARDING = range(5)
 
@@ -91,6 +93,15 @@ def returns(rule: int, p: float, level: float, lam: float, tau: float) -> bool:
     if rule == ADAPTIVE:
         return (p <= lam) | (p > tau)
     return ((rule == INVESTING) & (p <= level)) | ((rule == DISCARDING) & (p > tau))
+
+
+@helper
+def credited(rejections: _Counts, earn_first: bool) -> _Counts:
+    """Give the denominator of FDP-hat: how many times alpha a stream has had to spend.
+
+    That is R + 1 with `earn_first`, and else max(R, 1). It takes a number or an array.
+    """
+    return rejections + (earn_first | (rejections == 0))
 
 
 @helper

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from fdr_accessor import _checks
-from fdr_accessor._messages import show
+from fdr_accessor._messages import argument, either, show
 
 Wallet: TypeAlias = tuple[float, float, float]
 Schedule: TypeAlias = Literal["adaptive"] | Sequence[Sequence[float]] | np.ndarray
@@ -27,8 +27,13 @@ def check(schedule: Schedule) -> tuple[Wallet, ...]:
     if isinstance(schedule, str):
         if schedule == "auto":
             raise ValueError(
-                "schedule='auto' is for the transformers, whose fit sees earlier tests. Here, get "
-                "a list from earlier.onlinefdr.tune(...) and pass that, or pass 'adaptive'."
+                f"{argument('schedule', 'auto')} is for the transformers, whose fit sees earlier "
+                "tests. "
+                + either(
+                    python="Here, get a list from earlier.onlinefdr.tune(...) and pass that, "
+                    "or pass 'adaptive'.",
+                    shell=f"Here, pass {argument('schedule', 'adaptive')}.",
+                )
             )
         if schedule != "adaptive":
             raise ValueError(f"schedule must be {_FORMS}, not {show(schedule)}.")

@@ -10,7 +10,7 @@ from fdr_accessor._arrays.compiler import Kernel, helper
 from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._core.contract import DECIDING, N_REJECTED, STAGE, WEALTH, Procedure, Tests
 from fdr_accessor._core.per_test import setting
-from fdr_accessor._core.rules import cost, rejects
+from fdr_accessor._core.rules import cost, credited, rejects
 from fdr_accessor._messages import show
 
 Limit = float | Callable[[Floats], float]
@@ -120,7 +120,7 @@ def decide(
         cuts,
         rejected,
         fdp_hat,
-        (rule, procedure.tau, most_rejections, carried),
+        (rule, procedure.tau, most_rejections, carried, procedure.earn_first),
     )
     return Tally(counts, history), rejected, fdp_hat
 
@@ -142,9 +142,9 @@ def _decide(
     cuts: Floats,
     rejected: Bools,
     fdp_hat: Floats,
-    constants: tuple[int, float, float, int],
+    constants: tuple[int, float, float, int, bool],
 ) -> None:
-    rule, tau, most_rejections, carried = constants
+    rule, tau, most_rejections, carried, earn_first = constants
     for k in range(len(counts)):
         stages, rejections, spent = counts[k, STAGES], counts[k, REJECTIONS], counts[k, COST]
         most_tests = 0.0 if counts[k, STOPPED] else setting(cuts, k)
@@ -165,7 +165,7 @@ def _decide(
                 rejected[i] = rejects(rule, p[i], level[i])
                 rejections += rejected[i]
                 spent += cost(rule, p[i], level[i], setting(lams, i), tau)
-            fdp_hat[i] = spent / max(rejections, 1.0)
+            fdp_hat[i] = spent / credited(rejections, earn_first)
             if len(details):
                 details[STAGE, i], details[N_REJECTED, i] = stages, rejections
         counts[k, STAGES], counts[k, REJECTIONS], counts[k, COST] = stages, rejections, spent

@@ -41,7 +41,7 @@ from fdr_accessor._core.rules import (
     level_of,
     returns,
 )
-from fdr_accessor._messages import Notice
+from fdr_accessor._messages import Notice, argument
 
 # Columns of the totals, the items and the memos.
 _REJECTIONS, _WEALTH, _OPEN, _SETTLED, _MODES = range(5)
@@ -101,7 +101,8 @@ def sup_lord(
     if ratio > 4:
         procedure.caution = Notice(
             "small_start",
-            f"With alpha={alpha:g}, delta={delta:g} and after={r}, sup_lord starts with only "
+            f"With {argument('alpha', alpha)}, {argument('delta', float(delta))} and "
+            f"{argument('after', r)}, sup_lord starts with only "
             f"{early:.2g} to spend, so it can hardly reject anything.",
             f"Raise after to {math.ceil(risk / alpha / 4):,} or more, or raise alpha or delta.",
         )

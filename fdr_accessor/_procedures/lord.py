@@ -46,6 +46,7 @@ from fdr_accessor._core.rules import (
     returns,
 )
 from fdr_accessor._core.schedules import Schedule, Wallet
+from fdr_accessor._messages import argument
 from fdr_accessor._procedures import classical
 
 # Weight, a and b of each wallet, which saves for a + b * (tests planned) more tests.
@@ -90,9 +91,10 @@ def alpha_investing(
     schedule: Schedule | None = None,
     weights: PerRow | None = None,
     max_threshold: float | None = None,
+    earn_first: bool = False,
 ) -> Procedure:
-    rule = Rule(INVESTING)
-    return _Spending(pi, gamma, w0, schedule, weights).build(alpha, horizon, rule, max_threshold)
+    spending = _Spending(pi, gamma, w0, schedule, weights, _checks.flag("earn_first", earn_first))
+    return spending.build(alpha, horizon, Rule(INVESTING), max_threshold)
 
 
 def saffron(
@@ -105,9 +107,11 @@ def saffron(
     schedule: Schedule | None = None,
     weights: PerRow | None = None,
     max_threshold: float | None = None,
+    earn_first: bool = False,
 ) -> Procedure:
     rule = Rule(ADAPTIVE, check_per_test("lam", lam))
-    return _Spending(pi, gamma, w0, schedule, weights).build(alpha, horizon, rule, max_threshold)
+    spending = _Spending(pi, gamma, w0, schedule, weights, _checks.flag("earn_first", earn_first))
+    return spending.build(alpha, horizon, rule, max_threshold)
 
 
 def addis(
@@ -134,6 +138,7 @@ class _Spending(NamedTuple):
     w0: float | None
     schedule: Schedule | None
     weights: PerRow | None
+    earn_first: bool = False
 
     def build(self, alpha: float, horizon: int | None, rule: Rule, cap: float | None) -> Procedure:
         named = [name for name in ("pi", "gamma", "schedule") if getattr(self, name) is not None]
@@ -144,13 +149,19 @@ class _Spending(NamedTuple):
         if self.gamma is None:
             if self.w0 is not None:
                 raise ValueError(
-                    "w0 belongs to the classical schedule: pass gamma='classic' with it."
+                    "w0 belongs to the classical schedule: "
+                    f"pass {argument('gamma', 'classic')} with it."
                 )
             return Wallets(alpha, horizon, rule.capped(cap), self)
         if self.weights is not None:
             raise ValueError(
                 "weights divide a wallet, and gamma has none. Leave gamma out, or use pi or "
-                "schedule='adaptive' in its place."
+                f"{argument('schedule', 'adaptive')} in its place."
+            )
+        if self.earn_first:
+            raise ValueError(
+                "earn_first adds to a wallet, and gamma has none. Leave gamma out, or use pi or "
+                f"{argument('schedule', 'adaptive')} in its place."
             )
         return classical.starred(alpha, horizon, rule.capped(cap), self.gamma, self.w0)
 
@@ -160,6 +171,7 @@ class Wallets(Procedure):
 
     def __init__(self, alpha: float, horizon: int | None, rule: Rule, spending: _Spending) -> None:
         super().__init__(alpha, horizon, rule)
+        self.earn_first = spending.earn_first
         wallets, self._adaptive = _DEFAULT_WALLETS, spending.schedule is not None
         if spending.schedule is not None:
             wallets = {f"wallet{k}": w for k, w in enumerate(schedules.check(spending.schedule), 1)}
@@ -202,6 +214,7 @@ class Wallets(Procedure):
             self._wallets,
             (given["lam"], given.get("pi", _NONE), given.get("weights", _NONE)),
             (self.rule, self.alpha, self.tau, self.horizon, self.ceiling, self._adaptive),
+            self.earn_first,
         )
         return Outcome(memory, starved=starved)
 
@@ -232,6 +245,7 @@ def _spend_wallets(
     wallets: tuple[tuple[float, ...], ...],
     per_test: tuple[Floats, Floats, Floats],
     constants: tuple[int, float, float, float, float, bool],
+    earn_first: bool,
 ) -> int:
     """Book the results that each group may use, and then plan it."""
     rule, alpha, tau, horizon, ceiling, adaptive = constants
@@ -250,7 +264,7 @@ def _spend_wallets(
                 earning = 0.0
                 # A branch, as it mostly goes one way: the next test need not wait for this level.
                 if p[j] <= level[j]:
-                    earning = alpha if totals[k, _REJECTIONS] else 0.0  # α max(1, R_s), in both
+                    earning = alpha if earn_first or totals[k, _REJECTIONS] else 0.0
                     totals[k, _REJECTIONS] += 1
                 for w in range(len(wallets)):
                     totals[k, _WEALTH + w] += refund * stakes[j * stride, w] + earning

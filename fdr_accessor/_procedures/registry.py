@@ -25,16 +25,23 @@ _DISCARD = "A test whose p-value is at most lam, or above tau, costs nothing."
 
 METHODS: dict[str, Method] = {
     "lord": Method(lord.lord, claims.of_lord, _BUDGET, details=_WEALTH, gained=("tau",)),
-    "saffron": Method(lord.saffron, claims.FISHER, f"{_BUDGET} {_CHEAP}", details=_WEALTH),
+    "saffron": Method(
+        lord.saffron,
+        claims.of_earning,
+        f"{_BUDGET} {_CHEAP}",
+        details=_WEALTH,
+        gained=("earn_first",),
+    ),
     "alpha_investing": Method(
         lord.alpha_investing,
-        claims.FISHER,
+        claims.of_earning,
         f"{_BUDGET} A rejection costs nothing.",
         details=_WEALTH,
+        gained=("earn_first",),
     ),
     "addis": Method(lord.addis, claims.ADDIS, f"{_BUDGET} {_DISCARD}", details=_WEALTH),
     "lond": Method(counting.lond, claims.of_lond, _GROWS),
-    "alpha_spending": Method(counting.alpha_spending, claims.FAMILYWISE, _SHARE),
+    "alpha_spending": Method(counting.alpha_spending, claims.ALPHA_SPENDING, _SHARE),
     "fallback": Method(
         counting.fallback, claims.FAMILYWISE, f"{_SHARE} A rejected test hands its threshold on."
     ),

@@ -76,7 +76,6 @@ def estimate(name, values):
 
 @pytest.mark.slow
 class TestOptions:
-    @pytest.mark.slow
     @pytest.mark.parametrize("method", PAPER)
     def test_the_fdr_holds_on_pure_nulls_and_correlated_batches(self, method):
         grid = {"signal": [0, 0.15], "rho": [0, 0.7]}
@@ -177,11 +176,13 @@ class TestDecay:
         assert found["fdr"].item() > 0.5
 
 
+@pytest.mark.slow
 def test_decay_lord_gives_a_false_alarm_about_every_2000_null_tests():
     found = study("decay_lord", [{}], {}, n=20_000, signal=0, runs=20)
     assert found["rejections"].item() == pytest.approx(10, rel=0.2)
 
 
+@pytest.mark.slow
 class TestSupLord:
     def test_the_false_share_rarely_exceeds_alpha_at_any_stage(self):
         options = [SUP | {"infer": False}, SUP]
@@ -196,6 +197,7 @@ class TestSupLord:
         assert found["fdx"] - 3 * found["fdx_se"] > 0.1
 
 
+@pytest.mark.slow
 class TestAnyDependence:
     @staticmethod
     def at_the_worst_stop(result):
@@ -252,6 +254,7 @@ class TestAnyDependence:
 
 
 @pytest.mark.parametrize("method", ["batch_bh", "batch_storey_bh"])
+@pytest.mark.slow
 def test_the_unproven_batch_methods_stay_under_alpha_on_ordinary_z_tests(method):
     found = study(method, [{}], {"signal": [0, 0.1, 0.5]}, n=100, batch_size=10, runs=500)
     assert_within(found, "fdr", reaches=0.5)

@@ -17,6 +17,7 @@ DEFAULTS = pd.read_csv(FOLDER / "default_thresholds.csv")
 MORE_INPUTS, MORE = (
     pd.read_csv(FOLDER / "more" / f"{name}.csv") for name in ("inputs", "expected")
 )
+EARN_FIRST = pd.read_csv(FOLDER / "experiments" / "earn_first.csv")
 MORE_CASES = json.loads((FOLDER / "more" / "cases.json").read_text())
 
 ROW = np.arange(1, len(INPUTS) + 1)
@@ -59,3 +60,11 @@ def test_options_and_methods_that_r_lacks(name):
         np.testing.assert_allclose(result["threshold"], MORE[name], rtol=1e-9)
     else:
         assert result["rejected"].tolist() == MORE[f"{name}.rejected"].astype(bool).tolist()
+
+
+@pytest.mark.parametrize("name", EARN_FIRST.columns)
+def test_earn_first(name):
+    method, schedule, form, column = name.split(".")
+    options = {"schedule": None if schedule == "default" else schedule, **FORMS[form]}
+    result = run(INPUTS, method, infer=False, earn_first=True, **options)
+    np.testing.assert_allclose(result[column], EARN_FIRST[name], rtol=1e-9)
