@@ -1,1 +1,4 @@
-"""The scikit-learn door. Pickles name `transformers` and `selector`, so they must not move."""
+"""The scikit-learn estimators.
+
+Pickles name `transformers`, `selector`, `conformal` and `readings`, so those must not move.
+"""

@@ -1,5 +1,7 @@
 """Which columns a transformer will return, known before any row is read."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from fdr_accessor._arguments.settings import Settings
@@ -8,26 +10,33 @@ from fdr_accessor._sklearn import inputs
 from fdr_accessor._table import output
 from fdr_accessor._table.roles import cast
 
-Layout = tuple[list[int | str], list[str]]
+
+class Layout(NamedTuple):
+    """What a transformer makes of a table's columns."""
+
+    columns: list[int | str]  # each output column: an input's position, or a result's name
+    roles: list[str]  # what the table supplies, such as "p" and "batch"
 
 
-def plan_layout(given: inputs.Input, settings: Settings) -> Layout:
+def plan_layout(given: inputs.Input) -> Layout:
     """Check that the columns are there, and leave all warnings to the call that tests the rows."""
-    frame, settings = tables.as_frame(given.data, settings)
+    frame, settings = tables.as_frame(given.data, given.settings)
     if settings.named:
         settings = settings.without_inference()
     earlier = output.earlier_outputs(frame, settings)
-    roles = list(cast(output.without(frame, earlier), settings).columns)
-    return _lay_out(frame, earlier, settings), roles
+    found = cast(output.without(frame, earlier), settings)
+    return Layout(_output_columns(frame, earlier, settings), list(found.columns))
 
 
-def _lay_out(frame: pd.DataFrame, earlier: list[str], settings: Settings) -> list[int | str]:
-    """Results of an earlier run are replaced where they stand, or else dropped."""
-    new = [settings.prefix + name for name in output.output_names(settings)]
+def _output_columns(frame: pd.DataFrame, earlier: list[str], settings: Settings) -> list[int | str]:
+    """List the output's columns. An `earlier` result is replaced where it stands, or dropped."""
+    results = [settings.prefix + name for name in output.output_names(settings)]
     labels = output.text_labels(frame)
-    kept: list[int | str] = [
-        label if label in earlier else position
-        for position, label in enumerate(labels)
-        if label not in earlier or label in new
-    ]
-    return kept + [name for name in new if name not in labels]
+    columns: list[int | str] = []
+    for position, label in enumerate(labels):
+        if label not in earlier:
+            columns.append(position)
+        elif label in results:
+            columns.append(label)
+    columns += [name for name in results if name not in labels]
+    return columns

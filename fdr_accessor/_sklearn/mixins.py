@@ -14,6 +14,8 @@ from fdr_accessor._sklearn.inputs import positional_names
 
 
 class TableTransformer(TransformerMixin, BaseEstimator):
+    """A transformer that passes columns through, and adds named ones of its own."""
+
     n_features_in_: int
     feature_names_in_: Labels
     _layout: list[int | str]  # each output column: an input's position, or a result's name
@@ -42,19 +44,11 @@ class TableTransformer(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         names = self._names_in()
         if input_features is not None:
-            given = np.asarray(input_features, dtype=object).tolist()
-            # scikit-learn's checks expect these words.
-            if hasattr(self, "feature_names_in_") and given != names:
-                raise ValueError(
-                    f"input_features is not equal to feature_names_in_: {show_some(names)}."
-                )
-            if len(given) != len(names):
-                raise ValueError(
-                    f"input_features should have length equal to the number of features "
-                    f"({len(names)}), not {len(given)}."
-                )
-            names = given
-        return np.array([names[at] if isinstance(at, int) else at for at in self._layout], object)
+            names = self._check_input_features(input_features)
+        names_out = [
+            names[column] if isinstance(column, int) else column for column in self._layout
+        ]
+        return np.array(names_out, dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Choose the container that `transform` and `fit_transform` return.
@@ -84,7 +78,27 @@ class TableTransformer(TransformerMixin, BaseEstimator):
         return super().__sklearn_clone__().set_output(transform=self._container)
 
     def _wants_pandas(self) -> bool:
-        return (self._container or get_config()["transform_output"]) == "pandas"
+        """Tell whether `set_output`, or else the global setting, asks for pandas."""
+        container = self._container or get_config()["transform_output"]
+        return container == "pandas"
 
     def _names_in(self) -> list[str]:
-        return list(getattr(self, "feature_names_in_", positional_names(self.n_features_in_)))
+        """Name the columns that fit saw, by position if scikit-learn kept no names."""
+        if hasattr(self, "feature_names_in_"):
+            return list(self.feature_names_in_)
+        return positional_names(self.n_features_in_)
+
+    def _check_input_features(self, input_features: ArrayLike) -> list[str]:
+        """Check a caller's names for the columns of X, in the words that scikit-learn expects."""
+        names = self._names_in()
+        given = np.asarray(input_features, dtype=object).tolist()
+        if hasattr(self, "feature_names_in_") and given != names:
+            raise ValueError(
+                f"input_features is not equal to feature_names_in_: {show_some(names)}."
+            )
+        if len(given) != len(names):
+            raise ValueError(
+                f"input_features should have length equal to the number of features "
+                f"({len(names)}), not {len(given)}."
+            )
+        return given

@@ -1,7 +1,6 @@
 """The X of `ConformalPValues`: features for the detector, and columns that pass through."""
 
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,35 +12,39 @@ from fdr_accessor import _checks
 from fdr_accessor._arrays.types import Array, Bools, Floats, Ints
 from fdr_accessor._messages import show, show_some
 from fdr_accessor._sklearn import inputs
-from fdr_accessor._sklearn.inputs import Result, Rows
+from fdr_accessor._sklearn.inputs import Output, Rows
 from fdr_accessor._table import foreign
 
-_BY_CHANCE = 1e-4
+_FALSE_ALARMS = 1e-4  # the chance that new rows are taken for those that fit saw
 
 
 class Readings:
     """X of any kind, with `table` as its view in pandas."""
 
-    def __init__(self, X: Rows, fewest: int) -> None:
-        self._frame = inputs.other_frame(X, "score")
+    def __init__(self, X: Rows, fewest_rows: int) -> None:
+        # At most one of these two is set. With neither, X came from pandas.
+        self._foreign = inputs.wrap_foreign(X, unnamed="score")
         self._array: Array | None = None
-        if self._frame is not None:
-            self.table = foreign.to_pandas(self._frame)
+
+        if self._foreign is not None:
+            self.table = foreign.to_pandas(self._foreign)
         elif isinstance(X, pd.DataFrame | pd.Series):
             self.table = pd.DataFrame(X)
         else:
-            self._array = array = inputs.as_array(X, fewest)
-            self.table = pd.DataFrame(array, dtype=array.dtype, copy=False)
-        self.labels: list[Hashable] = [*self.table.columns]
+            self._array = inputs.as_array(X, fewest_rows)
+            self.table = pd.DataFrame(self._array, dtype=self._array.dtype, copy=False)
+        self.labels: list[Hashable] = list(self.table.columns)
 
     def outline(self) -> pd.DataFrame | Array:
+        """Give an empty table with these columns, for scikit-learn to check."""
         return inputs.outline(self.labels)
 
     def find(self, name: Hashable) -> int:
-        """Find a column by its label, or else as 0 or "x0" by its position."""
-        places = range(len(self.labels))
-        found = [at for at in places if self.labels[at] == name]
-        found = found or [at for at in places if name in (at, f"x{at}")]
+        """Give a column's position. It is found by its label, or else as 0 or "x0"."""
+        positions = range(len(self.labels))
+        found = [position for position in positions if self.labels[position] == name]
+        if not found:
+            found = [position for position in positions if name in (position, f"x{position}")]
         if len(found) != 1 or isinstance(name, bool):
             raise ValueError(
                 f"keep names {show(name)}, which is not exactly one of the columns: "
@@ -49,33 +52,39 @@ class Readings:
             )
         return found[0]
 
-    def features(self, columns: list[int], rows: Ints | None = None) -> Result:
-        """Give these columns in X's own kind. Few estimators take pyarrow's tables."""
-        some = slice(None) if rows is None else rows
+    def features(self, columns: list[int], rows: Ints | None = None) -> Output:
+        """Give these columns in X's own kind, for these rows or for all."""
+        wanted = slice(None) if rows is None else rows
         if self._array is not None:
-            return self._array[some][:, columns]
-        if self._frame is None or self._frame.implementation.is_pyarrow():
-            return self.table.iloc[some, columns]
-        return self._frame[some, columns].to_native()
+            return self._array[wanted][:, columns]
+        # Few estimators take pyarrow's tables.
+        if self._foreign is None or self._foreign.implementation.is_pyarrow():
+            return self.table.iloc[wanted, columns]
+        return self._foreign[wanted, columns].to_native()
 
-    def with_p(self, kept: list[int], p: Floats, as_pandas: bool) -> Result:
-        """Give the kept columns and then p. `as_pandas` is set_output's wish."""
+    def with_p(self, kept: list[int], p: Floats, as_pandas: bool) -> Output:
+        """Give the kept columns and then p, in X's own kind unless `set_output` wants pandas."""
         if self._array is not None:
-            others = self._array[:, kept]
-            if others.dtype.kind in "iu" and (abs(others) > _checks.LARGEST_COUNT).any():
-                others = others.astype(object)  # as floats, these would merge
-            return np.column_stack([others, p]) if kept else p[:, None]
-        if self._frame is None or as_pandas:
+            return _stack_with_p(self._array[:, kept], p)
+        if self._foreign is None or as_pandas:
             return self.table.iloc[:, kept].assign(p=p)
-        column = foreign.write(pd.Series(p, name="p"), self._frame)
-        return (
-            self._frame[:, kept].with_columns(column) if kept else column.to_frame()
-        ).to_native()
+        column = foreign.write(pd.Series(p, name="p"), self._foreign)
+        if not kept:
+            return column.to_frame().to_native()
+        return self._foreign[:, kept].with_columns(column).to_native()
+
+
+def _stack_with_p(kept: Array, p: Floats) -> Array:
+    if kept.shape[1] == 0:
+        return p[:, None]
+    if kept.dtype.kind in "iu" and (abs(kept) > _checks.LARGEST_COUNT).any():
+        kept = kept.astype(object)  # as floats, such large integers would merge
+    return np.column_stack([kept, p])
 
 
 @dataclass(frozen=True)
 class Seen:
-    """What is remembered of the features that fit saw, to know them again."""
+    """What is remembered of the features that fit saw, to know them again. Pickles name it."""
 
     whole: int  # a hash of all the rows, in any order
     once: Array  # the sorted hashes of the rows that occurred once
@@ -84,33 +93,42 @@ class Seen:
 
     @classmethod
     def of(cls, features: pd.DataFrame) -> Self:
-        hashes = _hash(features)
+        """Remember these rows."""
+        hashes = _hash_rows(features)
         distinct, counts = np.unique(hashes, return_counts=True)
-        # Good and Turing's estimate is 2 * twice / n. The rest allows for its own error.
-        twice = np.count_nonzero(counts == 2)
-        rate = 2 * (twice + 3 * twice**0.5 + 1) / len(hashes)
-        return cls(int(hashes.sum()), distinct[counts == 1], rate, features.isna().any().to_numpy())
+        # Good and Turing's estimate is 2 * n_twice / n. The rest allows for its own error.
+        n_twice = np.count_nonzero(counts == 2)
+        return cls(
+            whole=int(hashes.sum()),
+            once=distinct[counts == 1],
+            rate=2 * (n_twice + 3 * n_twice**0.5 + 1) / len(hashes),
+            gaps=features.isna().any().to_numpy(),
+        )
 
     def are_among(self, features: pd.DataFrame) -> bool:
         """Tell whether more of these rows were seen than would repeat by chance."""
-        hashes = _hash(features)
+        hashes = _hash_rows(features)
         if len(hashes) and int(hashes.sum()) == self.whole:
             return True
         distinct = np.unique(hashes)
-        hits = np.searchsorted(self.once, distinct, "right") - np.searchsorted(self.once, distinct)
-        again = hits.sum()
-        return bool(again and stats.poisson.sf(again - 1, self.rate * len(hashes)) < _BY_CHANCE)
+        first = np.searchsorted(self.once, distinct, "left")
+        after_last = np.searchsorted(self.once, distinct, "right")
+        n_repeated = np.sum(after_last - first)
+        if not n_repeated:
+            return False
+        chance = stats.poisson.sf(n_repeated - 1, self.rate * len(hashes))
+        return bool(chance < _FALSE_ALARMS)
 
 
-def _hash(features: pd.DataFrame) -> Array:
-    """Hash each row alike in every kind of X."""
-    columns: Sequence[pd.Series] = [_plain(cells) for _, cells in features.items()]
-    return pd.util.hash_pandas_object(
-        pd.DataFrame(dict(enumerate(columns))), index=False
-    ).to_numpy()
+def _hash_rows(features: pd.DataFrame) -> Array:
+    """Hash each row, with the same result for every kind of X."""
+    columns = [_as_floats_or_text(cells) for _, cells in features.items()]
+    plain = pd.DataFrame(dict(enumerate(columns)))
+    return pd.util.hash_pandas_object(plain, index=False).to_numpy()
 
 
-def _plain(cells: pd.Series) -> pd.Series:
-    with suppress(TypeError, ValueError):
+def _as_floats_or_text(cells: pd.Series) -> pd.Series:
+    try:
         return pd.Series(cells.to_numpy(dtype=float, na_value=np.nan))
-    return pd.Series(cells.astype(str).to_numpy())
+    except (TypeError, ValueError):
+        return pd.Series(cells.astype(str).to_numpy())

@@ -347,7 +347,7 @@ def test_a_method_without_a_claim_is_pointed_out(method, options, confidence, me
     conformal = ConformalPValues(EllipticEnvelope().fit([[0], [1], [3]]), confidence=confidence)
     conformal.set_params(estimator=FrozenEstimator(conformal.estimator))
     alerts = make_pipeline(conformal, OnlineFDRTransformer(method, {"horizon": 2, **options}))
-    alerts.fit(np.arange(5000.0)[:, None])
+    alerts.fit(np.random.default_rng(0).permutation(5000)[:, None])
     with pytest.warns(OnlineFDRWarning, match=message):
         alerts.predict([[0.5], [9999]])
 
