@@ -1,6 +1,5 @@
 """Warnings about habits from scikit-learn that mislead when the step is an online test."""
 
-from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +16,7 @@ FEW_ROWS = 20
 _MANY_SMALL_TABLES = 5
 
 
-def check_prefixed_metadata(labels: Iterable[Hashable], table: Table, settings: Settings) -> None:
+def check_prefixed_metadata(settings: Settings, table: Table) -> None:
     """Warn of metadata that would be found by name, but for a ColumnTransformer's prefix."""
     values = table.columns[settings.value_role]
     if not settings.infer or _STEP_SEPARATOR not in str(values.name):
@@ -29,7 +28,7 @@ def check_prefixed_metadata(labels: Iterable[Hashable], table: Table, settings: 
         settled_roles.add("time")  # the batches give the order already
 
     unused: dict[str, str] = {}
-    for label in labels:
+    for label in table.frame.columns:
         if isinstance(label, str) and _STEP_SEPARATOR in label and label not in used_labels:
             roles = roles_of(label.rpartition(_STEP_SEPARATOR)[2])
             for role in roles.intersection(ROLES) - settled_roles:

@@ -45,8 +45,7 @@ def judge_history(given: Input) -> pd.DataFrame:
     """Test the rows that fit tunes on. A horizon that they exceed is for the stream to come."""
     settings = given.settings
     try:
-        result, _ = tables.feed(settings, start(settings), given.data, remember=False)
+        return tables.annotate(settings, start(settings), given.data)
     except HorizonPassed:
         settings = Settings(settings.method, settings.options | {"horizon": None})
-        result, _ = tables.feed(settings, start(settings), given.data, remember=False)
-    return result
+        return tables.annotate(settings, start(settings), given.data)

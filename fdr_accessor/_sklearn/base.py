@@ -366,7 +366,7 @@ class BaseTransformer(TableTransformer):
         state = start(settings) if self.stream_ is None else self.stream_._state
         if state.clock.counts.any():
             tables.check_continuable(settings, state.form(settings))
-        result, _ = tables.feed(settings, state, given.data, remember=False)
+        result = tables.annotate(settings, state, given.data)
         if self.stream_ is not None and 0 < len(result) <= pipelines.FEW_ROWS:
             self._check_serving(given, state)
         return result

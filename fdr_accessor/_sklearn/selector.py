@@ -111,7 +111,7 @@ class OnlineFDRSelector(SelectorMixin, BaseEstimator):
         scores, pvalues = self._score(features, target)
         names = getattr(self, "feature_names_in_", None)
         tests = pd.Series(pvalues, index=names, name="pvalues_")
-        result, _ = tables.feed(settings, start(settings), tests, remember=False)
+        result = tables.annotate(settings, start(settings), tests)
 
         self.scores_ = scores
         self.pvalues_ = pvalues
