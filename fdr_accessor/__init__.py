@@ -24,9 +24,10 @@ __all__ = [
     "Stream",
 ]
 
-_SUBMODULES = ("simulate",)
+_SUBMODULES = ("experiments", "simulate")
 
 if TYPE_CHECKING:
+    from fdr_accessor import experiments as experiments
     from fdr_accessor import simulate as simulate
     from fdr_accessor._logbook.book import Logbook
     from fdr_accessor._sklearn.conformal import ConformalPValues

@@ -35,9 +35,10 @@ def test_every_public_name_is_there(name):
 
 
 @pytest.mark.slow
-def test_simulate_needs_no_import_of_its_own():
-    code = "import fdr_accessor as f; print('simulate' in dir(f), f.simulate.__name__)"
-    assert printed(code).split() == ["True", "fdr_accessor.simulate"]
+@pytest.mark.parametrize("name", ["experiments", "simulate"])
+def test_a_submodule_needs_no_import_of_its_own(name):
+    code = f"import fdr_accessor as f; print({name!r} in dir(f), f.{name}.__name__)"
+    assert printed(code).split() == ["True", f"fdr_accessor.{name}"]
 
 
 def test_an_unknown_name_is_an_attribute_error():
