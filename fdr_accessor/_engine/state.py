@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdr_accessor._arguments.form import Form
+from fdr_accessor._arguments.form import GROUPS, Form
 from fdr_accessor._arguments.settings import Settings
+from fdr_accessor._arrays import moments
 from fdr_accessor._arrays.types import Array, Bools, Floats, Ints, Labels, Moments
 from fdr_accessor._cells.labels import as_known
 from fdr_accessor._core import tally
@@ -70,7 +71,21 @@ class State(NamedTuple):
         return self.reading is not None and self.reading.kinds.get("batch") == "label"
 
     def form(self, settings: Settings) -> Form:
+        """Give the metadata that the first table had, or else that which the settings name."""
         return self.reading.form if self.reading else settings.form
+
+    def edge(self, settings: Settings) -> Moments:
+        """Give the moment at which each stream planned its latest group."""
+        if self.form(settings).axis == GROUPS:
+            return self.clock.counts[N_GROUPS]
+        return self.clock.last
+
+    def is_due(self, settings: Settings) -> Bools:
+        """Mark the waiting tests whose results, once known, any later test may use."""
+        waiting = self.waiting
+        due, edge = moments.align(waiting.due, self.edge(settings)[waiting.stream])
+        held_back = self.clock.open[waiting.stream]
+        return ~waiting.running & ((due < edge) | ((due == edge) & ~held_back))
 
 
 def start(settings: Settings) -> State:

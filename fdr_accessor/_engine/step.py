@@ -26,6 +26,13 @@ class Step(NamedTuple):
     starved_at: int | None  # the place in its stream of the first test with nothing to spend
 
 
+class Stages(NamedTuple):
+    """Tests in the order in which they are decided, stream by stream."""
+
+    order: Ints
+    bounds: Ints
+
+
 def gather(
     settings: Settings, waiting: Waiting, p: Floats, per_test: Mapping[str, Floats], details: bool
 ) -> Tests:
@@ -56,7 +63,7 @@ def take(
     clock: Clock,
     agenda: Agenda,
     tests: Tests,
-    stages: tuple[Ints, Ints] | None = None,
+    stages: Stages | None = None,
 ) -> Step:
     """Follow an agenda. `stages` orders the results to decide, if not the new tests' own."""
     procedure, counted = settings.procedure, state.tally
