@@ -1,1 +1,1 @@
-"""The parts of `fdr_accessor.simulate`. They run methods only through the accessor."""
+"""What `fdr_accessor.simulate` offers. Pickles name `models` and `monotone`, so those stay."""

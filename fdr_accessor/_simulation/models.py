@@ -1,7 +1,7 @@
 """Tables of one-sided z-tests, with the truth in a column."""
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 # All the columns that the models make.
 COLUMNS = frozenset({"run", "batch", "lag", "z", "p", "non_null"})
+_E_VALUE_EFFECT = 3
 
 
 def blocks(
@@ -68,10 +69,11 @@ def blocks(
     """
     batch_size = _checks.count("batch_size", batch_size, 1)
     rho = _checks.number("rho", rho, _checks.CLOSED_UNIT)
-    (own, common), non_null = _draw(2, n, signal, runs, seed)
-    batch = np.arange(own.shape[1]) // batch_size
-    noise = math.sqrt(1 - rho) * own + math.sqrt(rho) * common[:, batch]
-    return _table(noise, non_null, effect, batch=batch)
+    draw = _draw(n, signal, runs, seed, layers=2)
+    own_noise, batch_noise = draw.noise
+    batch = np.arange(own_noise.shape[1]) // batch_size
+    noise = math.sqrt(1 - rho) * own_noise + math.sqrt(rho) * batch_noise[:, batch]
+    return _table(noise, draw.non_null, effect, batch=batch)
 
 
 def autoregressive(
@@ -112,10 +114,12 @@ def autoregressive(
     from scipy.signal import lfilter  # slow to import, and needed only here
 
     rho = _checks.number("rho", rho, _checks.Interval(-1, 1))
-    (shocks,), non_null = _draw(1, n, signal, runs, seed)
+    draw = _draw(n, signal, runs, seed, layers=1)
+    shocks = draw.noise[0]
     # The first shock keeps its whole variance, so the series is stationary from the start.
     shocks[:, 1:] *= math.sqrt(1 - rho**2)
-    return _table(lfilter([1], [1, -rho], shocks), non_null, effect)
+    noise = lfilter([1], [1, -rho], shocks)  # noise[t] = rho * noise[t - 1] + shocks[t]
+    return _table(noise, draw.non_null, effect)
 
 
 def platform(
@@ -156,20 +160,28 @@ def platform(
     >>> list(trial), trial["lag"].tolist()
     (['run', 'lag', 'z', 'p', 'non_null'], [0, 1, 2, 2])
     """
-    arms, overlap = _checks.count("arms", arms, 1), _checks.count("overlap", overlap)
-    (treated, periods), non_null = _draw(2, arms, signal, runs, seed, more=overlap)
-    so_far = np.pad(periods.cumsum(axis=1), ((0, 0), (1, 0)))
-    controls = (so_far[:, -arms:] - so_far[:, :arms]) / math.sqrt(overlap + 1)
+    arms = _checks.count("arms", arms, 1)
+    overlap = _checks.count("overlap", overlap)
+    # The control recruits until the last arm closes, which is `overlap` periods after it enters.
+    draw = _draw(arms, signal, runs, seed, layers=2, extra_columns=overlap)
+    treated, control_by_period = draw.noise
+
+    # An arm's controls are those of its own periods: a difference of two running totals.
+    running_total = np.pad(control_by_period.cumsum(axis=1), ((0, 0), (1, 0)))
+    controls = (running_total[:, -arms:] - running_total[:, :arms]) / math.sqrt(overlap + 1)
+    noise = (treated - controls) / math.sqrt(2)
     lag = np.minimum(np.arange(arms), overlap)
-    return _table((treated - controls) / math.sqrt(2), non_null, effect, lag=lag)
+    return _table(noise, draw.non_null, effect, lag=lag)
 
 
 def e_values(p: Floats) -> Floats:
     """Give the likelihood ratio of z = 3 to z = 0, which is a valid e-value for any valid p."""
-    return np.exp(-3 * ndtri(p) - 3**2 / 2)
+    z = -ndtri(p)
+    return np.exp(_E_VALUE_EFFECT * z - _E_VALUE_EFFECT**2 / 2)
 
 
 def generator(seed: Seed) -> np.random.Generator:
+    """Make NumPy's generator, with a clearer error for a bad seed."""
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
@@ -178,22 +190,32 @@ def generator(seed: Seed) -> np.random.Generator:
         ) from None
 
 
-def _draw(
-    layers: int, n: int, signal: float | ArrayLike, runs: int, seed: Seed, more: int = 0
-) -> tuple[list[Floats], Bools]:
-    """Give `layers` of standard normal noise, and the truth, each with a row for each run.
+class _Draw(NamedTuple):
+    """The random parts of a model. Each array has a row for each run, and a column a test."""
 
-    Each has n columns, but the last layer has `more` besides.
-    """
-    n, runs = _checks.count("n", n, 1), _checks.count("runs", runs, 1)
+    noise: list[Floats]  # independent layers of standard normal noise
+    non_null: Bools
+
+
+def _draw(
+    n: int, signal: float | ArrayLike, runs: int, seed: Seed, *, layers: int, extra_columns: int = 0
+) -> _Draw:
+    """Draw the noise and the truth of `n` tests. The last layer gets the `extra_columns`."""
+    n = _checks.count("n", n, 1)
+    runs = _checks.count("runs", runs, 1)
     chances = _chances(signal, n)
+
     # One draw, run after run: a generator then gives the same runs in one call as in several.
-    normals = generator(seed).standard_normal((runs, n * (layers + 1) + 1 + more))
-    keys, *noise = np.split(normals[:, 1:], n * np.arange(1, layers + 1), axis=1)
-    return noise, _choose(chances, keys.argsort(axis=1), ndtr(normals[:, :1]))
+    # A run's first number and its next n choose the non-nulls, and the rest are the noise.
+    normals = generator(seed).standard_normal((runs, 1 + n + n * layers + extra_columns))
+    offset = ndtr(normals[:, :1])
+    sort_keys, *noise = np.split(normals[:, 1:], n * np.arange(1, layers + 1), axis=1)
+    non_null = _choose(chances, sort_keys.argsort(axis=1), offset)
+    return _Draw(noise, non_null)
 
 
 def _chances(signal: float | ArrayLike, n: int) -> Floats:
+    """Give each test's chance of being non-null."""
     if not (_checks.is_array(signal) or isinstance(signal, tuple)):
         return np.full(n, _checks.number("signal", signal, _checks.CLOSED_UNIT))
     chances = np.asarray(signal)
@@ -205,14 +227,19 @@ def _chances(signal: float | ArrayLike, n: int) -> Floats:
 
 
 def _choose(chances: Floats, order: Ints, offset: Floats) -> Bools:
-    """Sample systematically in a random order, which keeps both the chances and their total."""
-    passed = np.floor(offset + chances[order].cumsum(axis=1))
+    """Sample systematically in a random order, which keeps both the chances and their total.
+
+    A test is chosen when its chance takes the running total past a whole number.
+    """
+    running_total = offset + chances[order].cumsum(axis=1)
+    passes_whole_number = np.diff(np.floor(running_total), axis=1, prepend=0) > 0
     chosen = np.empty(order.shape, dtype=bool)
-    np.put_along_axis(chosen, order, np.diff(passed, axis=1, prepend=0) > 0, axis=1)
+    np.put_along_axis(chosen, order, passes_whole_number, axis=1)
     return chosen
 
 
 def _table(noise: Floats, non_null: Bools, effect: float, **metadata: Ints) -> pd.DataFrame:
+    """Stack the runs into one table. The `metadata` are columns that every run shares."""
     runs, n = noise.shape
     effect = _checks.number("effect", effect, _checks.Interval(-math.inf, math.inf))
     z = (noise + effect * non_null).ravel()

@@ -14,6 +14,9 @@ from fdr_accessor._simulation.models import Seed, generator
 _ROWS_AT_ONCE = 10_000
 # A threshold that falls by a smaller share than this may only have been rounded differently.
 _ROUNDING = 1e-9
+# An array of pairs has the shape (trials, 2, tests). These name the places on its middle axis.
+_SMALLER = 0
+_LARGER = 1
 
 
 class Counterexample(NamedTuple):
@@ -75,7 +78,8 @@ def check_monotone(
     >>> found.smaller_rejections < found.larger_rejections
     True
     """
-    n, trials = _checks.count("n", n, 1), _checks.count("trials", trials, 1)
+    n = _checks.count("n", n, 1)
+    trials = _checks.count("trials", trials, 1)
     if isinstance(rule, str):
         if rule in METHODS and METHODS[rule].values == "e":
             raise ValueError(
@@ -85,58 +89,92 @@ def check_monotone(
         rule = (rule, options)
     elif options:
         raise TypeError(f"Options ({', '.join(options)}) go only with a method's name.")
-    rng, step = generator(seed), max(1, _ROWS_AT_ONCE // n)
+
+    rng = generator(seed)
+    trials_at_once = max(1, _ROWS_AT_ONCE // n)
     with rules.fewer_warnings():
-        for done in range(0, trials, step):
-            pairs = _random_pairs(rng, min(step, trials - done), n)
-            counts, thresholds = _test(rule, pairs)
-            found = _first_violation(pairs, counts)
-            if found is None and len(pairs := _aimed(pairs, thresholds)):
-                found = _first_violation(pairs, _test(rule, pairs)[0])
+        for done in range(0, trials, trials_at_once):
+            pairs = _random_pairs(rng, min(trials_at_once, trials - done), n)
+            found = _search(rule, pairs)
             if found is not None:
                 return found
     return None
 
 
-def _random_pairs(rng: np.random.Generator, trials: int, n: int) -> Floats:
-    """Give an array of trials × (smaller, larger) × tests.
+class _Outcome(NamedTuple):
+    """What a rule made of an array of pairs."""
 
-    A pair differs in one place. That loses nothing: any other violation is a chain of such
-    steps, and one of them must lose a rejection.
+    rejections: Ints  # the number for each vector
+    thresholds: Floats  # in the shape of the pairs
+
+
+def _search(rule: rules.Rule, pairs: Floats) -> Counterexample | None:
+    """Look for a violation among the pairs, and then among pairs aimed at thresholds that fell."""
+    outcome = _test(rule, pairs)
+    found = _first_violation(pairs, outcome)
+    if found is not None:
+        return found
+    aimed = _aim(pairs, outcome.thresholds)
+    if not len(aimed):
+        return None
+    return _first_violation(aimed, _test(rule, aimed))
+
+
+def _random_pairs(rng: np.random.Generator, trials: int, n: int) -> Floats:
+    """Draw pairs of vectors of p-values that differ in one place.
+
+    That loses nothing: any other violation is a chain of such steps, and one of them must lose
+    a rejection.
     """
-    uniform = 1 - rng.random((trials, n + 1))
     # Each trial has its own share of small p-values, spread evenly over its own range of decades.
-    small = rng.random(uniform.shape) < rng.random((trials, 1))
-    p = np.where(small, 10 ** (-uniform * rng.uniform(2, 8, (trials, 1))), uniform)
-    pairs = np.stack([p[:, :n]] * 2, axis=1)
-    trial, place = np.arange(trials), rng.integers(n, size=trials)
-    pairs[trial, :, place] = np.sort(np.column_stack([p[trial, place], p[:, n]]))
+    uniform = 1 - rng.random((trials, n + 1))
+    is_small = rng.random(uniform.shape) < rng.random((trials, 1))
+    decades = rng.uniform(2, 8, (trials, 1))
+    p = np.where(is_small, 10 ** (-uniform * decades), uniform)
+
+    # The last p-value is the other one for the place in which the pair differs.
+    trial = np.arange(trials)
+    place = rng.integers(n, size=trials)
+    pairs = np.stack([p[:, :n], p[:, :n]], axis=1)
+    pairs[trial, _SMALLER, place] = np.minimum(p[trial, place], p[:, n])
+    pairs[trial, _LARGER, place] = np.maximum(p[trial, place], p[:, n])
     return pairs
 
 
-def _aimed(pairs: Floats, thresholds: Floats) -> Floats:
+def _aim(pairs: Floats, thresholds: Floats) -> Floats:
     """Where the smaller p-values lowered a threshold, put that test's p-value in the gap."""
-    low, high = thresholds.clip(0, 1).swapaxes(0, 1)
-    fell = low < high * (1 - _ROUNDING)
+    of_smaller = thresholds[:, _SMALLER].clip(0, 1)
+    of_larger = thresholds[:, _LARGER].clip(0, 1)
+    fell = of_smaller < of_larger * (1 - _ROUNDING)
     trial = np.flatnonzero(fell.any(axis=1))
     place = fell[trial].argmax(axis=1)
+    in_the_gap = (of_smaller[trial, place] + of_larger[trial, place]) / 2
+
     # Later tests get p = 1, so that they do not make up for the lost rejection.
-    later = np.arange(pairs.shape[2]) > place[:, None, None]
-    aimed = np.where(later, 1.0, pairs[trial])
-    aimed[np.arange(len(trial)), :, place] = ((low + high) / 2)[trial, place, None]
+    is_later = np.arange(pairs.shape[2]) > place[:, None, None]
+    aimed = np.where(is_later, 1.0, pairs[trial])
+    aimed[np.arange(len(trial)), :, place] = in_the_gap[:, None]
     return aimed
 
 
-def _test(rule: rules.Rule, pairs: Floats) -> tuple[Ints, Floats]:
-    table = pd.DataFrame({"run": np.arange(pairs.size) // pairs.shape[2], "p": pairs.ravel()})
-    result = rules.apply(rule, table)
+def _test(rule: rules.Rule, pairs: Floats) -> _Outcome:
+    """Test each vector as a run of its own."""
+    run = np.arange(pairs.size) // pairs.shape[2]
+    result = rules.apply(rule, pd.DataFrame({"run": run, "p": pairs.ravel()}))
     rejected = result["rejected"].to_numpy().reshape(pairs.shape)
-    return rejected.sum(axis=2), result["threshold"].to_numpy().reshape(pairs.shape)
+    thresholds = result["threshold"].to_numpy().reshape(pairs.shape)
+    return _Outcome(rejected.sum(axis=2), thresholds)
 
 
-def _first_violation(pairs: Floats, counts: Ints) -> Counterexample | None:
-    violations = np.flatnonzero(counts[:, 0] < counts[:, 1])
+def _first_violation(pairs: Floats, outcome: _Outcome) -> Counterexample | None:
+    rejections = outcome.rejections
+    violations = np.flatnonzero(rejections[:, _SMALLER] < rejections[:, _LARGER])
     if not len(violations):
         return None
-    (smaller, larger), (fewer, more) = pairs[violations[0]].copy(), counts[violations[0]]
-    return Counterexample(smaller, larger, int(fewer), int(more))
+    trial = violations[0]
+    return Counterexample(
+        smaller=pairs[trial, _SMALLER].copy(),
+        larger=pairs[trial, _LARGER].copy(),
+        smaller_rejections=int(rejections[trial, _SMALLER]),
+        larger_rejections=int(rejections[trial, _LARGER]),
+    )

@@ -7,13 +7,17 @@ import pandas as pd
 
 from fdr_accessor import _checks
 from fdr_accessor._messages import show, show_some
-from fdr_accessor._simulation.runs import Runs
+from fdr_accessor._simulation.runs import TestedRuns
 
 Extra: TypeAlias = str | Iterable[str]
 
 _RATES = ("fdr", "fdr_se", "mfdr", "mfdr_se", "power", "power_se", "rejections")
 # Each further rate is the mean of one value for each run.
-_EXTRAS = {"fwer": Runs.any_false, "decay_fdr": Runs.decayed_share, "fdx": Runs.exceeded}
+_EXTRAS = {
+    "fwer": TestedRuns.any_false,
+    "decay_fdr": TestedRuns.decayed_share,
+    "fdx": TestedRuns.exceeded,
+}
 
 
 def score(result: pd.DataFrame, *, prefix: str = "", extra: Extra = ()) -> pd.Series:
@@ -49,6 +53,11 @@ def score(result: pd.DataFrame, *, prefix: str = "", extra: Extra = ()) -> pd.Se
         - ``fdr_se``, ``mfdr_se`` and ``power_se``, their standard errors, NaN for one run;
         - ``rejections``, the mean of R.
 
+    Notes
+    -----
+    The rates are the same for every method, whatever it promises. With ``earn_first=True`` the
+    bound is on the mean of V over one plus the mean of R, so ``mfdr`` may be above alpha.
+
     Examples
     --------
     >>> import pandas as pd
@@ -69,7 +78,8 @@ def check_table(what: str, table: pd.DataFrame, *flags: str) -> None:
     """Demand rows, each with its run and these boolean columns."""
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"{what} must be a pandas DataFrame, not a {type(table).__name__}.")
-    if absent := [name for name in ("run", *flags) if name not in table]:
+    absent = [name for name in ("run", *flags) if name not in table]
+    if absent:
         raise KeyError(f"{what} lacks {show_some(absent)}. It has {show_some([*table.columns])}.")
     if table.empty or table["run"].isna().any():
         raise ValueError(f"{what} must have rows, and each must have a 'run'.")
@@ -79,33 +89,56 @@ def check_table(what: str, table: pd.DataFrame, *flags: str) -> None:
 
 
 def check_extra(extra: Extra) -> list[str]:
-    names = [extra] if isinstance(extra, str) else extra
-    if not isinstance(names, Iterable):
+    """Give the names of the further rates, each once."""
+    if isinstance(extra, str):
+        extra = [extra]
+    if not isinstance(extra, Iterable):
         raise TypeError(f"extra must be a list of names such as ['fwer'], not {show(extra)}.")
-    return list(dict.fromkeys(_checks.choice("Each of extra", name, _EXTRAS) for name in names))
+    names = [_checks.choice("Each of extra", name, _EXTRAS) for name in extra]
+    return list(dict.fromkeys(names))
 
 
 def labels(extra: Sequence[str]) -> list[str]:
-    return [*_RATES, *(name + ending for name in extra for ending in ("", "_se"))]
+    """Name the values that `average` gives."""
+    names = list(_RATES)
+    for name in extra:
+        names += [name, f"{name}_se"]
+    return names
 
 
 def count(result: pd.DataFrame, prefix: str, extra: Sequence[str]) -> pd.DataFrame:
     """Give a row for each run, with its counts and the values that the extra rates average."""
-    runs = Runs(result, prefix)
-    kinds = {"true": runs.rejected & runs.non_null, "false": runs.false, "non_null": runs.non_null}
-    counts = {name: runs.total(rows) for name, rows in kinds.items()}
-    return pd.DataFrame(counts | {name: _EXTRAS[name](runs) for name in extra})
+    runs = TestedRuns(result, prefix)
+    counts = {
+        "true": runs.count(runs.rejected & runs.non_null),
+        "false": runs.count(runs.false),
+        "non_null": runs.count(runs.non_null),
+    }
+    for name in extra:
+        counts[name] = _EXTRAS[name](runs)
+    return pd.DataFrame(counts)
 
 
 def average(counts: pd.DataFrame, extra: Sequence[str]) -> pd.Series:
+    """Turn the runs' counts into rates and their standard errors."""
     rejections = counts["true"] + counts["false"]
     at_least_one = rejections.clip(lower=1)
-    fdp = counts["false"] / at_least_one
-    found = (counts["true"] / counts["non_null"]).dropna()
+    false_share = counts["false"] / at_least_one
+    share_found = (counts["true"] / counts["non_null"]).dropna()
     mfdr = counts["false"].mean() / at_least_one.mean()
     # The delta method for a ratio of two means.
-    mfdr_se = ((counts["false"] - mfdr * at_least_one) / at_least_one.mean()).sem()
-    values = [fdp.mean(), fdp.sem(), mfdr, mfdr_se, found.mean(), found.sem(), rejections.mean()]
+    mfdr_residuals = (counts["false"] - mfdr * at_least_one) / at_least_one.mean()
+
+    rates = {
+        "fdr": false_share.mean(),
+        "fdr_se": false_share.sem(),
+        "mfdr": mfdr,
+        "mfdr_se": mfdr_residuals.sem(),
+        "power": share_found.mean(),
+        "power_se": share_found.sem(),
+        "rejections": rejections.mean(),
+    }
     for name in extra:
-        values += [counts[name].mean(), counts[name].sem()]
-    return pd.Series(values, index=labels(extra), dtype=float)
+        rates[name] = counts[name].mean()
+        rates[f"{name}_se"] = counts[name].sem()
+    return pd.Series(rates, dtype=float)

@@ -49,40 +49,52 @@ def fewer_warnings() -> Iterator[None]:
 
 
 def _apply_method(name: str, options: Options, table: pd.DataFrame) -> pd.DataFrame:
+    """Call the accessor's method once, with a stream for each run."""
     declared = METHODS[_checks.choice("method", name, METHODS)]
     for option in ("by", "prefix"):
         if option in options:
             raise ValueError(f"{option} cannot be set here: each run is tested as one stream.")
     # Any further column may hold the model's own e-values, which must not be overruled.
-    if declared.values == "e" and "p" in table and models.COLUMNS.issuperset(table.columns):
+    is_built_in = "p" in table and models.COLUMNS.issuperset(table.columns)
+    if declared.values == "e" and is_built_in:
         table = table.assign(e=models.e_values(table["p"].to_numpy(dtype=float)))
-    repeated = {each: _for_each_run(each, options[each], table) for each in per_row(options)}
-    return getattr(OnlineFDRAccessor(table), name)(by="run", **{**options, **repeated})
+
+    arguments = dict(options)
+    for option in per_row(options):
+        arguments[option] = _repeat_for_each_run(option, options[option], table)
+    method = getattr(OnlineFDRAccessor(table), name)
+    return method(by="run", **arguments)
 
 
-def _for_each_run(option: str, values: Iterable[Any], table: pd.DataFrame) -> ExtensionArray:
-    place = table.groupby("run").cumcount().to_numpy()
+def _repeat_for_each_run(option: str, values: Iterable[Any], table: pd.DataFrame) -> ExtensionArray:
+    """Spread one run's values of an option over the whole table."""
+    place_in_run = table.groupby("run").cumcount().to_numpy()
+    run_length = place_in_run.max() + 1
     column = pd.Series(values)
-    if len(column) != place.max() + 1:
+    if len(column) != run_length:
         raise ValueError(
-            f"{option} has {len(column):,} values, but a run has n={place.max() + 1} tests."
+            f"{option} has {len(column):,} values, but a run has n={run_length} tests."
         )
-    return column.array.take(place)
+    return column.array.take(place_in_run)
 
 
 def _apply_function(function: Function, table: pd.DataFrame) -> pd.DataFrame:
+    """Call a user's function on each run's p-values."""
     p = table["p"].to_numpy(dtype=float)
-    rejected, threshold = np.empty(len(p), dtype=bool), np.full(len(p), np.nan)
+    rejected = np.empty(len(p), dtype=bool)
+    threshold = np.full(len(p), np.nan)
     for rows in table.groupby("run").indices.values():
         answer = _read_answer(function(p[rows]), len(rows))
         if answer.dtype == bool:
             rejected[rows] = answer
         else:
-            rejected[rows], threshold[rows] = p[rows] <= answer, answer
+            rejected[rows] = p[rows] <= answer
+            threshold[rows] = answer
     return table.assign(rejected=rejected, threshold=threshold)
 
 
 def _read_answer(answer: ArrayLike, n: int) -> np.ndarray:
+    """Check that a function returned `n` thresholds or decisions."""
     values = np.asarray(answer)
     if values.shape != (n,) or values.dtype.kind not in "biuf" or np.isnan(values).any():
         raise ValueError(

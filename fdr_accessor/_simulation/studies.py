@@ -82,30 +82,37 @@ def study(
     2     0.5     lord  0.02   0.75
     3     0.5  saffron  0.02   0.77
     """
-    runs, progress = _checks.count("runs", runs, 1), _checks.flag("progress", progress)
+    runs = _checks.count("runs", runs, 1)
+    progress = _checks.flag("progress", progress)
     if not callable(model):
         raise TypeError(f"model must be a function such as simulate.blocks, not {show(model)}.")
     extra = rates.check_extra(extra)
-    cells = _cells({} if grid is None else grid, settings, rates.labels(extra))
+    cells = _cells(grid, settings, rates.labels(extra))
+
     rows = []
     bar = tqdm(total=len(cells) * runs, unit="run", delay=_SECONDS_BEFORE_BAR, disable=not progress)
     with rules.fewer_warnings(), bar:
         for cell in cells:
-            labelled = _labelled(_for_cell(methods, settings | cell))
+            arguments = settings | cell
+            labelled = _labelled(_methods_for(arguments, methods))
             counts: dict[Hashable, list[pd.DataFrame]] = {label: [] for label in labelled}
-            for table, size in _tables(model, settings | cell, runs, seed):
+            for table, n_runs in _tables(model, arguments, runs, seed):
                 for label, rule in labelled.items():
-                    counts[label].append(rates.count(rules.apply(rule, table), "", extra))
-                bar.update(size)
+                    result = rules.apply(rule, table)
+                    counts[label].append(rates.count(result, prefix="", extra=extra))
+                bar.update(n_runs)
             for label, parts in counts.items():
                 found = rates.average(pd.concat(parts, ignore_index=True), extra)
                 rows.append({**cell, "method": label, **found})
     return pd.DataFrame(rows)
 
 
-def _for_cell(methods: Methods | Callable[[Cell], Methods], cell: Cell) -> Methods:
+def _methods_for(cell: Cell, methods: Methods | Callable[[Cell], Methods]) -> Methods:
+    """Give the methods of one cell, which a function may choose."""
+    if not callable(methods):
+        return methods
     try:
-        return methods(cell) if callable(methods) else methods
+        return methods(cell)
     except (TypeError, AttributeError) as error:
         error.add_note(
             "A function as methods is given a cell's settings. If it is a rule for p-values, "
@@ -114,48 +121,63 @@ def _for_cell(methods: Methods | Callable[[Cell], Methods], cell: Cell) -> Metho
         raise
 
 
-def _cells(grid: Grid, settings: Cell, columns: list[str]) -> list[Cell]:
+def _cells(grid: Grid | None, settings: Cell, rate_names: list[str]) -> list[Cell]:
+    """List every combination of the grid's values. No grid gives one empty cell."""
+    if grid is None:
+        return [{}]
     if not isinstance(grid, Mapping):
         raise TypeError(f"grid must be a dict such as {{'rho': [0.3, 0.6]}}, not {show(grid)}.")
-    if taken := [n for n in grid if n in (*settings, "runs", "seed", "method", *columns)]:
+    reserved = {*settings, "runs", "seed", "method", *rate_names}
+    clashes = [name for name in grid if name in reserved]
+    if clashes:
         raise ValueError(
-            f"grid cannot vary {show_some(taken)}: the name is also an argument of this call, "
+            f"grid cannot vary {show_some(clashes)}: the name is also an argument of this call, "
             "or a column of its result."
         )
-    axes = []
-    for name, values in grid.items():
-        if not (_checks.is_array(values) or isinstance(values, tuple)):
-            raise TypeError(f"grid[{show(name)}] must be a list of values, not {show(values)}.")
-        axes.append(list(values))
-        if not axes[-1]:
-            raise ValueError(f"grid[{show(name)}] must have at least one value.")
+    axes = [_axis(name, values) for name, values in grid.items()]
     return [dict(zip(grid, cell, strict=True)) for cell in itertools.product(*axes)]
 
 
+def _axis(name: str, values: Iterable[object]) -> list[object]:
+    """Check the values that the grid tries for one argument."""
+    if not (_checks.is_array(values) or isinstance(values, tuple)):
+        raise TypeError(f"grid[{show(name)}] must be a list of values, not {show(values)}.")
+    axis = list(values)
+    if not axis:
+        raise ValueError(f"grid[{show(name)}] must have at least one value.")
+    return axis
+
+
 def _labelled(methods: Methods) -> Mapping[Hashable, rules.Rule]:
-    names = [methods] if isinstance(methods, str) else methods
-    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-        names = {name: name for name in names}
-    if not isinstance(names, Mapping):
+    """Give each rule under its label. A method that is only named is its own label."""
+    if isinstance(methods, str):
+        methods = [methods]
+    if isinstance(methods, list | tuple) and all(isinstance(name, str) for name in methods):
+        methods = {name: name for name in methods}
+    if not isinstance(methods, Mapping):
         raise TypeError(
             "methods must be a name, a list of names, or a dict such as "
             f"{{'slow': ('lord', {{'pi': 0.01}})}}, not {show(methods)}."
         )
-    if not names:
+    if not methods:
         raise ValueError("methods must have at least one method.")
-    return names
+    return methods
 
 
 def _tables(
     model: Model, settings: Cell, runs: int, seed: Seed
 ) -> Iterator[tuple[pd.DataFrame, int]]:
-    """Give a cell's runs in parts, each with its number of runs. The first shows a run's length."""
-    rng, size = generator(seed), 1
-    while runs:
-        table = model(**settings, runs=size, seed=rng)
+    """Give a cell's runs in parts, to bound the memory. Each comes with its number of runs."""
+    rng = generator(seed)
+    runs_left = runs
+    n_runs = 1  # the first part shows how long a run is
+    while runs_left:
+        table = model(**settings, runs=n_runs, seed=rng)
         rates.check_table("The model's table", table, "non_null")
-        if (made := table["run"].nunique()) != size:
-            raise ValueError(f"The model was called with runs={size}, but returned {made}.")
-        yield table, size
-        runs -= size
-        size = min(runs, max(1, _ROWS_AT_ONCE * size // len(table)))
+        n_returned = table["run"].nunique()
+        if n_returned != n_runs:
+            raise ValueError(f"The model was called with runs={n_runs}, but returned {n_returned}.")
+        yield table, n_runs
+        runs_left -= n_runs
+        runs_that_fit = max(1, _ROWS_AT_ONCE * n_runs // len(table))
+        n_runs = min(runs_left, runs_that_fit)
