@@ -25,7 +25,8 @@ class _DefaultText(str): ...
 class _DefaultNumber(float): ...
 
 
-_SAFFRON, _ALPHA = _DefaultText("saffron"), _DefaultNumber(0.05)
+_SAFFRON = _DefaultText("saffron")
+_ALPHA = _DefaultNumber(0.05)
 
 
 class OnlineFDRAccessor(Methods, Tuning):
@@ -90,13 +91,16 @@ class OnlineFDRAccessor(Methods, Tuning):
 
         return next_threshold(self._data, method, n, options, named=method is not _SAFFRON)
 
-    def summary(self, prefix: str | None = None) -> pd.DataFrame:
+    def summary(self, prefix: str | None = None, *, per: PerRow = None) -> pd.DataFrame:
         """Say what a method did to this table, and what its guarantee is.
 
         Parameters
         ----------
         prefix : str, optional
             Which result to report on, if the table holds several.
+        per : column name, optional
+            Gives a row for each value of that column, such as each week or study, and adds
+            ``by_chance``. It changes no decision.
 
         Returns
         -------
@@ -104,7 +108,13 @@ class OnlineFDRAccessor(Methods, Tuning):
             One row, or with ``by`` one for each stream, that prints as a short report. The
             figures are ``alpha``, ``tests`` (pending ones included), ``skipped``, ``pending``,
             ``zeros``, ``rejections`` and the last stage's ``fdp_hat``. The texts are ``method``,
-            ``settings``, ``column``, ``metadata``, ``guarantee`` and ``limits``.
+            ``settings``, ``column``, ``metadata``, ``guarantee`` and ``limits``. The limits also
+            count the rejections whose p-value is above alpha, and a logbook's cancelled tests,
+            skipped late rows and corrections.
+
+            ``by_chance`` is the most rejections to expect in a row's tests if none of their
+            effects were real. It is empty for ``toad``, ``e_bh`` and the batch methods, whose
+            thresholds depend on the tests' own values.
 
         Raises
         ------
@@ -113,6 +123,9 @@ class OnlineFDRAccessor(Methods, Tuning):
 
         Notes
         -----
+        The guarantee is for all of a stream's rejections together. Unless it bounds the FWER, it
+        does not hold for one value of `per`, nor for any other subset.
+
         For rows from `Stream.update` the counts are those of these rows, while ``fdp_hat`` is
         the stream's.
 
@@ -123,11 +136,79 @@ class OnlineFDRAccessor(Methods, Tuning):
         >>> result.onlinefdr.summary()[["method", "tests", "skipped", "rejections", "fdp_hat"]]
           method  tests  skipped  rejections   fdp_hat
         0   lord      3        1           2  0.006775
+        >>> tests = pd.DataFrame({"week": [1, 1, 2], "p": [0.0001, 0.62, 0.3]})
+        >>> result = tests.onlinefdr.lord(pi=0.1, batch="week")
+        >>> result.onlinefdr.summary(per="week")[["tests", "rejections", "by_chance"]]
+              tests  rejections  by_chance
+        week
+        1         2           1     0.0050
+        2         1           0     0.0045
         """
         from fdr_accessor._report.result import read_result
         from fdr_accessor._report.summary import summarise
 
-        return summarise(read_result(self._data, prefix))
+        return summarise(read_result(self._data, prefix), per)
+
+    def intervals(
+        self,
+        estimate: Hashable = "estimate",
+        se: Hashable = "se",
+        *,
+        df: Hashable = None,
+        alternative: Hashable = None,
+        prefix: str | None = None,
+    ) -> pd.DataFrame:
+        """Give each discovery a confidence interval that allows for its having been picked.
+
+        Discoveries are picked because they look good, so their plain 95% intervals miss far more
+        often than 5% of the time. These intervals keep the mean share that miss within alpha,
+        under the conditions that `summary` then states.
+
+        Parameters
+        ----------
+        estimate, se : column name, default "estimate" and "se"
+            Each test's estimated effect, and its standard error.
+        df : column name or float, optional
+            The degrees of freedom of Student's t. By default the table's column ``df``, and
+            without one the estimates are taken as normal.
+        alternative : {"greater", "less", "two-sided"} or column name, optional
+            The side, which must be fixed before the data are seen. "greater" gives only a lower
+            end. By default the table's column ``alternative``, and without one both sides.
+        prefix : str, optional
+            Which result to use, if the table holds several. The new columns get that prefix.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The result with the columns ``low`` and ``high``, which are empty unless the test was
+            rejected. Every report works on it.
+
+        Raises
+        ------
+        ValueError
+            If nothing is proven of the method's intervals, or it ran with a stop. Also if the
+            intervals need the whole stream's counts, and the table is a later part of a `Stream`.
+
+        Notes
+        -----
+        With ``lord`` (unless ``tau`` is below 1), ``lond`` and ``alpha_spending``, an interval
+        misses with the chance of its test's threshold, and never changes. With ``saffron``,
+        ``alpha_investing``, ``addis``, discarding ``lord``, ``fallback`` and ``batch_prds``, that
+        chance is alpha times the share of the stream's tests that were rejected. Such an
+        interval may include 0, and it changes as the stream grows.
+
+        Examples
+        --------
+        >>> tests = pd.DataFrame({"estimate": [4.0, 0.5], "se": [1.0, 1.0], "p": [6.3e-5, 0.62]})
+        >>> tests.onlinefdr.lord(pi=0.1).onlinefdr.intervals()[["rejected", "low", "high"]].round(2)
+           rejected   low  high
+        0      True  1.19  6.81
+        1     False   NaN   NaN
+        """
+        from fdr_accessor._report.intervals import add_intervals
+        from fdr_accessor._report.result import read_result
+
+        return add_intervals(read_result(self._data, prefix), estimate, se, df, alternative)
 
     def explain(self, label: Hashable, prefix: str | None = None) -> str:
         """Say in plain words why one row of a result was or was not rejected.
@@ -243,6 +324,11 @@ class OnlineFDRAccessor(Methods, Tuning):
         simulated tests, and fix the choice before the tests that count. Methods differ in what
         they promise: the decay methods reject more, but that is not FDR control.
 
+        Notes
+        -----
+        The results of a watched logbook are refused, since their p-values were taken at looks
+        that the results chose.
+
         Examples
         --------
         >>> tests = pd.DataFrame({"p": [0.0001, 0.62, 0.004, 0.03, 0.045]})
@@ -264,6 +350,7 @@ class OnlineFDRAccessor(Methods, Tuning):
         alpha: float = _ALPHA,
         p: Hashable = None,
         prefix: str = "audit_",
+        earn_first: bool = False,
         **metadata: PerRow,
     ) -> "Audit":
         """Compute FDP-hat for your own thresholds, and find the first stage that overspends.
@@ -284,6 +371,9 @@ class OnlineFDRAccessor(Methods, Tuning):
             The p-values. A row without one is no stage.
         prefix : str, default "audit_"
             Put before the names of the new columns.
+        earn_first : bool, default False
+            With `lam` or `investing`, divides the costs by one more than the rejections, as the
+            methods do under that option. No threshold may then be above `lam`.
         **metadata
             ``batch``, ``time``, ``end``, ``lag``, ``s``, ``infer``, ``by`` and ``missing``, as for
             the methods. For a method's own thresholds, these and `p` default to what it used.
@@ -307,13 +397,15 @@ class OnlineFDRAccessor(Methods, Tuning):
         An audit can refute one condition of three, but not prove it: the rule must stay within
         alpha whatever the p-values. FDR control (Fisher 2022, Theorem 3) also needs a
         monotone rule, and p-values that are independent or positively dependent, each null one
-        valid given all the results that its threshold may use, taken together. Batches, lags,
-        starts, ends and which tests are pending must not depend on any result. An audit cannot
-        see that, nor whether a threshold was set after its p-value. The theorem does not cover
-        the estimates with `tau`, and discrete p-values are outside what they promise.
+        valid given all the results that its threshold may use, taken together. The order of the
+        rows, batches, lags, starts, ends and which tests are pending must not depend on any
+        result. An audit cannot see that, nor whether a threshold was set after its p-value. The
+        theorem does not cover the estimates with `tau`, and discrete p-values are outside what
+        they promise.
 
         On a method's own result, an audit warns if it leaves out that method's `lam`, `tau`,
-        `investing` or `alpha`.
+        `investing`, `earn_first` or `alpha`. The results of a watched logbook are refused, since
+        their p-values were taken at looks that the results chose.
 
         Examples
         --------
@@ -329,7 +421,13 @@ class OnlineFDRAccessor(Methods, Tuning):
         from fdr_accessor._report.audit import audit
 
         own: dict[str, PerRow] = {"p": p, "prefix": prefix, "investing": investing}
-        own |= {name: given for name, given in (("lam", lam), ("tau", tau)) if given is not None}
+        # An audit must know which of these its caller left out.
+        if lam is not None:
+            own["lam"] = lam
+        if tau is not None:
+            own["tau"] = tau
+        if earn_first is not False:
+            own["earn_first"] = earn_first
         if alpha is not _ALPHA:
             own["alpha"] = alpha
         return audit(self._data, threshold, own, metadata)

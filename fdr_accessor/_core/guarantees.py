@@ -17,6 +17,7 @@ _FUNCTION_AS_LIMIT = (
 )
 _FIXED_DESIGN = "Batches, lags and starting times must not depend on any test's result."
 _FIXED_ENDS = "Finishing times, and which tests are pending, must not depend on any test's result."
+FIXED_ORDER = "The order of the rows must not depend on any test's result."
 _EACH_STREAM = "This holds for each stream, not for their union."
 
 
@@ -38,11 +39,14 @@ class Guarantee(NamedTuple):
     meaning: str
     # What the claim asks of the tests, in plain words that follow "provided that".
     condition: str = "the method's assumptions hold"
+    condition_with_metadata: str | None = None
     with_metadata: str | None = None
     with_stop: str | None = None
+    proviso: str = ""  # what follows the claim in every case
     rate: Rate = "FDR"
     # The status of the plain claim. A published one may owe its options to our own arguments.
     status: Status = "published theorem"
+    why_unproven: str = ""
     # Whether the claim needs that lower p-values never give fewer rejections, stops included.
     needs_monotone: bool = False
     # Whether the rule keeps fdp_hat within alpha, whatever the p-values are.
@@ -50,16 +54,20 @@ class Guarantee(NamedTuple):
     # Whether the claim holds under max_rejections and max_tests, and however one stops.
     allows_stops: bool = True
     any_stop: bool = False
-    # Whether the claim speaks of PRDS, and whether the mFDR is bounded without it.
+    # Whether the claim speaks of PRDS, and what is left of it otherwise.
     uses_prds: bool = False
-    mfdr_fallback: bool = False
+    without_prds: str = "this method then has no guarantee"
+    # Whether the metadata must declare all dependence, and whether any stop is allowed if it does.
+    needs_declaring: bool = False
+    any_stop_if_declared: bool = False
     # Whether null p-values must be uniformly conservative, which discrete ones are not.
     needs_conservative: bool = False
     # Whether the claim holds for conformal p-values that share their calibration rows.
     survives_sharing: bool = False
     # Whether the claim says itself what starts and ends may depend on.
     states_timing: bool = False
-    # Whether the published theorem is for a `gamma` sequence alone.
+    # Whether the published theorem covers metadata, and whether it is for `gamma` alone.
+    published_for_metadata: bool = False
     published_for_gamma: bool = False
     # The claims for tests that are watched while they run, and for intervals, if there are any.
     watched: "Guarantee | None" = None
@@ -86,6 +94,8 @@ class Guarantee(NamedTuple):
             sentences.append(_FIXED_ENDS)
         if by:
             sentences.append(_EACH_STREAM)
+        if self.proviso:
+            sentences.append(self.proviso)
         return " ".join(sentences)
 
     def describe(self) -> str:
@@ -101,7 +111,7 @@ class Guarantee(NamedTuple):
         if self.with_stop:
             sentences.append(f"With a stop: {self.with_stop}")
         if not self.states_timing:
-            sentences += [_FIXED_DESIGN, _FIXED_ENDS]
+            sentences += [FIXED_ORDER, _FIXED_DESIGN, _FIXED_ENDS]
         return " ".join(sentences)
 
 
@@ -134,8 +144,8 @@ _INDEPENDENT = f"the p-values are independent and {_CONSERVATIVE}"
 _IF_VALID = "each p-value is valid"
 _IF_INDEPENDENT = "the p-values are valid and independent"
 _IF_LOCAL = (
-    "the p-values are valid, and independent except for positive dependence (PRDS) inside a "
-    "declared batch"
+    "the p-values are valid, each is independent of all the results that its threshold could "
+    "use, and any other dependence is positive (conditional PRDS)"
 )
 _IF_POSITIVE = "the p-values are valid, and independent or positively dependent (PRDS)"
 _IF_CONSERVATIVE = (
@@ -201,15 +211,15 @@ _IF_EVEN = "each test's data arrive evenly and in large numbers"
 _WATCHED_LORD = Guarantee(
     f"mFDR <= alpha, however often the tests are looked at, if {_FRESH}; starts and "
     "cancellations may depend on anything known. FDR <= alpha at a date fixed in advance if "
-    "also the tests are independent, starts, planned ends and cancellations ignore the results, "
-    f"and each test that runs to its planned end is looked at then. {_EVEN_DATA}",
+    "also the tests are independent, starts, planned ends, the dates of the looks and "
+    "cancellations ignore the results, and each test that runs to its planned end is looked at "
+    f"then. {_EVEN_DATA}",
     _FEW_FALSE,
     f"{_IF_INDEPENDENT}, {_IF_EVEN}, and each test that runs to its planned end is looked at then",
     status="our own argument",
     needs_monotone=True,
     bounds_fdp_hat=True,
     allows_stops=False,
-    mfdr_fallback=True,
     states_timing=True,
     intervals=_LORD_INTERVALS,
 )
@@ -244,11 +254,14 @@ FISHER = Guarantee(
     f"mFDR <= alpha if {_LOCAL}; FDR <= alpha if the p-values are also independent or "
     f"positively dependent (conditional {_PRDS}). Fisher 2022, Theorems 1 to 3.",
     _FEW_FALSE,
-    _IF_LOCAL,
+    _IF_INDEPENDENT,
+    condition_with_metadata=_IF_LOCAL,
     needs_monotone=True,
     bounds_fdp_hat=True,
     uses_prds=True,
-    mfdr_fallback=True,
+    without_prds="mFDR control does not need that",
+    needs_declaring=True,
+    published_for_metadata=True,
     intervals=_SHARE_INTERVALS,
 )
 LORD = FISHER._replace(watched=_WATCHED_LORD, intervals=_LORD_INTERVALS)
@@ -257,7 +270,7 @@ EARN_FIRST = FISHER._replace(
     f"(conditional {_PRDS}). With the first condition alone, E[V] / (E[R] + 1) <= alpha for V "
     "false among R rejections, which is weaker than mFDR control.",
     status="our own argument",
-    mfdr_fallback=False,
+    without_prds="the weaker bound does not need that",
 )
 
 
@@ -271,7 +284,6 @@ ADDIS = Guarantee(
     with_metadata=f"{_ADDIS_MFDR}; FDR <= alpha if the p-values are also independent.",
     with_stop=f"{_ADDIS_MFDR}. No claim on the FDR.",
     bounds_fdp_hat=True,
-    mfdr_fallback=True,
     needs_conservative=True,
     published_for_gamma=True,
     intervals=_SHARE_INTERVALS,
@@ -305,6 +317,8 @@ LOND = Guarantee(
     status="our own argument",
     needs_monotone=True,
     uses_prds=True,
+    without_prds="the FDR bound holds all the same if the metadata declares their dependence",
+    any_stop_if_declared=True,
     survives_sharing=True,
     watched=_WATCHED_LOND,
     intervals=_LOND_INTERVALS,
@@ -353,7 +367,9 @@ FAMILYWISE = Guarantee(
     survives_sharing=True,
     intervals=_SHARE_INTERVALS,
 )
-ALPHA_SPENDING = FAMILYWISE._replace(watched=_WATCHED_SPENDING, intervals=_SIMULTANEOUS_INTERVALS)
+ALPHA_SPENDING = FAMILYWISE._replace(
+    published_for_metadata=True, watched=_WATCHED_SPENDING, intervals=_SIMULTANEOUS_INTERVALS
+)
 
 
 # The batch methods.
@@ -366,15 +382,25 @@ BATCH_INDEPENDENT = Guarantee(
     "The method aims to keep the share of false rejections near alpha on average, but no proof "
     "says that it does, and it does not tell you whether any one rejection is false.",
     status="unproven",
+    why_unproven=(
+        "This rule is not monotone, so no theorem bounds its FDR, even for independent p-values. "
+        "For a proven bound use batch_prds."
+    ),
     allows_stops=False,
 )
 BATCH_PRDS = Guarantee(
     f"FDR <= alpha at the end of each batch if the p-values are positively dependent ({_PRDS}) "
     "within batches and independent across them. Zrnic et al. 2020.",
     _FEW_FALSE,
-    _IF_LOCAL,
+    _IF_INDEPENDENT,
+    condition_with_metadata=(
+        "the p-values are valid, the batches are independent of each other, and any dependence "
+        "inside a batch is positive (PRDS)"
+    ),
     allows_stops=False,
     uses_prds=True,
+    needs_declaring=True,
+    published_for_metadata=True,
     intervals=_SHARE_INTERVALS,
 )
 BATCH_ARBITRARY = Guarantee(
@@ -442,3 +468,57 @@ def of_batch_prds(options: Mapping[str, object]) -> Guarantee:
     if options.get("dependence") == "arbitrary":
         return BATCH_ARBITRARY
     return BATCH_PRDS
+
+
+def for_conformal(guarantee: Guarantee, confidence: float | None) -> Guarantee:
+    """Give what is left of a guarantee when the p-values come from ConformalPValues."""
+    if guarantee.status == "unproven":
+        return guarantee
+    if guarantee.needs_conservative:
+        return _withdrawn(
+            guarantee,
+            "Conformal p-values are not uniformly conservative, which this method needs.",
+            "Use lord without tau, or saffron.",
+        )
+    if confidence is None and not guarantee.survives_sharing:
+        return _withdrawn(
+            guarantee,
+            "With confidence=None, conformal p-values depend on each other through their "
+            "calibration rows, which this method does not allow.",
+            "Give ConformalPValues a confidence, or use lond.",
+        )
+
+    condition = "the rows are independent, and the normal ones are like the calibration rows"
+    if confidence is None:
+        scope = (
+            "so the bound is also an average over calibration sets, and one fit can be well "
+            "above it"
+        )
+    else:
+        scope = (
+            f"so the claim holds, given the calibration rows, with a probability of at least "
+            f"{confidence:.12g}"
+        )
+        if guarantee.rate in ("FDR", "FWER"):
+            scope += f", and the {guarantee.rate} overall is within alpha + {1 - confidence:.12g}"
+    return guarantee._replace(
+        condition=condition,
+        condition_with_metadata=None,
+        proviso=f"The p-values are conformal, with confidence={confidence}, {scope}. That needs "
+        f"that {condition}.",
+        status="our own argument",
+    )
+
+
+def _withdrawn(guarantee: Guarantee, cause: str, advice: str) -> Guarantee:
+    """Give the statement for a call whose p-values break its method's assumptions."""
+    return Guarantee(
+        f"No proven bound on any error rate. {cause}",
+        f"No guarantee holds for these p-values. {cause}",
+        rate=guarantee.rate,
+        status="unproven",
+        why_unproven=f"{cause} {advice}",
+        bounds_fdp_hat=guarantee.bounds_fdp_hat,
+        allows_stops=guarantee.allows_stops,
+        states_timing=True,
+    )

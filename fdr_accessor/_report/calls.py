@@ -8,9 +8,10 @@ import pandas as pd
 from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings, added_later
 from fdr_accessor._core.per_test import PerRow
+from fdr_accessor._messages import show
 from fdr_accessor._report.lookup import describe_source, has_list, label_of, sources
 from fdr_accessor._table.earlier_results import as_floats, text_labels
-from fdr_accessor._table.record import ARRAY, FUNCTION, Record, arguments
+from fdr_accessor._table.record import ARRAY, FUNCTION, Record, arguments, is_from_book, is_watched
 
 Argument: TypeAlias = PerRow | list[PerRow]
 
@@ -25,37 +26,51 @@ def describe_argument(record: Record, name: str) -> str | None:
     if given is None:
         return None
     if isinstance(given, list):
-        return f"{name}={[*map(label_of, given)]}"
-    return f"{name}={given if given in (ARRAY, FUNCTION) else repr(given)}"
+        return f"{name}={[label_of(part) for part in given]}"
+    if given in (ARRAY, FUNCTION):
+        return f"{name}={given}"
+    return f"{name}={given!r}"
 
 
 def describe_metadata(record: Record) -> str:
-    return ", ".join(filter(None, (describe_argument(record, role) for role in ROLES)))
+    """Write the arguments that say which results each test may use."""
+    described = [describe_argument(record, role) for role in ROLES]
+    if is_watched(record):
+        described.append(f"look={show(record['book']['look'])}")
+    return ", ".join(text for text in described if text)
 
 
 def describe_settings(record: Record) -> str:
-    given, settings = arguments(record), record["settings"]
-    unsaid = {*ROLES, "p", "e", "by", "id", "alpha"}
-    later = added_later(record["method"])
-    unsaid |= {k for k, default in later.items() if k in settings and settings[k] == default}
-    # A history takes no `missing`.
-    if settings.get("missing") == "skip" or record.get("staged"):
-        unsaid.add("missing")
-    said = {name: describe_argument(record, name) for name in given if name not in unsaid}
-    parts = [text for text in said.values() if text]
-    if "pi" in given and not any(said.get(name) for name in _SCHEDULES):
+    """Write the method's other arguments, without alpha and without options that were not used."""
+    given = arguments(record)
+    settings = record["settings"]
+    left_out = {*ROLES, "p", "e", "by", "id", "alpha"}
+    for name, default in added_later(record["method"]).items():
+        if name in settings and settings[name] == default:
+            left_out.add(name)
+    # A logbook takes no `missing`.
+    if settings.get("missing") == "skip" or is_from_book(record):
+        left_out.add("missing")
+
+    described = {name: describe_argument(record, name) for name in given if name not in left_out}
+    parts = [text for text in described.values() if text]
+    if "pi" in given and not any(described.get(name) for name in _SCHEDULES):
         parts.append("the default schedule")
     return ", ".join(parts)
 
 
 def column_argument(frame: pd.DataFrame, record: Record, role: str) -> Argument:
     """Give the argument that names the recorded columns of a role."""
-    found = sources(frame, record, role)
-    # An index without a name can only be given as its values.
-    given: list[PerRow] = [
-        c.cells if c.name is None and c.origin == "index" else c.name for c in found
-    ]
-    return given if has_list(record, role) else given[0]
+    given: list[PerRow] = []
+    for column in sources(frame, record, role):
+        if column.name is None and column.origin == "index":
+            # An index without a name can only be given as its values.
+            given.append(column.cells)
+        else:
+            given.append(column.name)
+    if has_list(record, role):
+        return given
+    return given[0]
 
 
 def unkept(record: Record) -> list[str]:
@@ -65,11 +80,12 @@ def unkept(record: Record) -> list[str]:
 
 def rebuild(frame: pd.DataFrame, prefix: str, record: Record, details: bool = False) -> Settings:
     """Give the settings of a call that has no `unkept` argument."""
-    options: dict[str, Argument] = {
-        name: np.inf if given == "inf" else given for name, given in record["settings"].items()
-    }
-    options |= {role: column_argument(frame, record, role) for role in record["columns"]}
-    # Whatever was found by its name is named now.
+    options: dict[str, Argument] = {}
+    for name, given in record["settings"].items():
+        options[name] = np.inf if given == "inf" else given  # JSON has no infinity
+    for role in record["columns"]:
+        options[role] = column_argument(frame, record, role)
+    # Every column that the call found by its name is named here, so nothing is left to infer.
     options |= {"infer": False, "prefix": prefix, "details": details}
     return Settings(record["method"], options)
 
@@ -84,7 +100,8 @@ def agrees(frame: pd.DataFrame, prefix: str, again: pd.DataFrame, again_prefix: 
         new = as_floats(again.iloc[:, text_labels(again).index(again_prefix + name)])
         if old is None or new is None:
             return False
-        # Rows that were added since have none. The tolerance admits float32.
-        if not (np.isclose(old, new, rtol=1e-6, atol=0) | np.isnan(old)).all():
+        is_close = np.isclose(old, new, rtol=1e-6, atol=0)  # which admits float32
+        was_added_since = np.isnan(old)
+        if not (is_close | was_added_since).all():
             return False
     return True

@@ -1,72 +1,110 @@
-"""Reports as text and as HTML: a few labelled passages above a table of figures."""
+"""Reports as text and as HTML: labelled passages, and a table of figures."""
 
 import html
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping
+from typing import Literal, TypedDict
 
 import pandas as pd
 
-_WIDEST, _NARROWEST = 100, 50
+_WIDEST = 100
+_NARROWEST = 50
 # These classes keep MathJax from reading "$" in a user's text.
 _NO_MATHS = 'class="tex2jax_ignore mathjax_ignore"'
+_ALIGNED_LEFT = 'style="text-align: left; vertical-align: top"'
+
+
+class _TableOptions(TypedDict):
+    index: bool
+    max_rows: int | None
+    show_dimensions: Literal["truncate"]
+
+
+def prose_as_text(paragraphs: Iterable[str]) -> str:
+    """Wrap paragraphs to the terminal."""
+    wrapped = [textwrap.fill(text, _width(), break_on_hyphens=False) for text in paragraphs]
+    return "\n\n".join(wrapped)
+
+
+def prose_as_html(paragraphs: Iterable[str]) -> str:
+    """Show paragraphs in a notebook."""
+    body = "".join(f"<p>{html.escape(text)}</p>" for text in paragraphs)
+    return f'<div {_NO_MATHS} style="max-width: 45em">{body}</div>'
+
+
+def as_text(
+    passages: Mapping[str, str], figures: pd.DataFrame, *, figures_first: bool = False
+) -> str:
+    """Wrap the passages to the terminal, above or below the figures."""
+    parts = [_passages_as_text(passages), _figures_as_text(figures)]
+    if figures_first:
+        parts.reverse()
+    return "\n\n".join(parts).strip("\n")
+
+
+def as_html(
+    passages: Mapping[str, str], figures: pd.DataFrame, *, figures_first: bool = False
+) -> str:
+    """Show the passages in a notebook, above or below the figures."""
+    table = figures.to_html(
+        border=0, escape=True, float_format=_format_float, **_table_options(figures)
+    )
+    parts = [_passages_as_html(passages), table]
+    if figures_first:
+        parts.reverse()
+    return f"<div {_NO_MATHS}>{''.join(parts)}</div>"
 
 
 def _width() -> int:
     return max(min(shutil.get_terminal_size().columns, _WIDEST), _NARROWEST)
 
 
-def prose_as_text(paragraphs: Iterable[str]) -> str:
-    return "\n\n".join(textwrap.fill(text, _width(), break_on_hyphens=False) for text in paragraphs)
-
-
-def prose_as_html(paragraphs: Iterable[str]) -> str:
-    body = "".join(f"<p>{html.escape(text)}</p>" for text in paragraphs)
-    return f'<div {_NO_MATHS} style="max-width: 45em">{body}</div>'
-
-
-def as_text(passages: Mapping[str, str], figures: pd.DataFrame) -> str:
-    """Wrap the passages to the terminal. Each line of a passage starts a new one."""
-    width = _width()
+def _passages_as_text(passages: Mapping[str, str]) -> str:
+    """Put each passage beside its label. A passage of several lines becomes a list."""
     margin = max(map(len, passages), default=0) + 2
     lines = []
     for label, passage in passages.items():
-        parts = passage.splitlines() or [""]
-        bullet = "- " if len(parts) > 1 else ""
-        for number, part in enumerate(parts):
-            first = ("" if number else label).ljust(margin) + bullet
-            indent = " " * len(first)
+        items = passage.splitlines() or [""]
+        bullet = "- " if len(items) > 1 else ""
+        opening = label.ljust(margin) + bullet
+        for item in items:
             lines += textwrap.wrap(
-                part, width, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False
+                item,
+                _width(),
+                initial_indent=opening,
+                subsequent_indent=" " * len(opening),
+                break_on_hyphens=False,
             )
+            opening = " " * margin + bullet
+    return "\n".join(lines)
+
+
+def _passages_as_html(passages: Mapping[str, str]) -> str:
+    rows = []
+    for label, passage in passages.items():
+        heading = f"<th {_ALIGNED_LEFT}>{html.escape(label)}</th>"
+        text = "<br>".join(html.escape(line) for line in passage.splitlines())
+        rows.append(f"<tr>{heading}<td {_ALIGNED_LEFT}>{text}</td></tr>")
+    return f'<table style="max-width: 60em">{"".join(rows)}</table>'
+
+
+def _figures_as_text(figures: pd.DataFrame) -> str:
+    if not len(figures.columns):
+        return ""
     if figures.empty:
-        table = "No streams." if len(figures.columns) else ""
-    else:
-        table = figures.to_string(**_table_options(figures))
-    return "\n".join([*lines, "", table]).strip("\n")
+        return "No streams."
+    return figures.to_string(float_format=_format_float, **_table_options(figures))
 
 
-def as_html(passages: Mapping[str, str], figures: pd.DataFrame) -> str:
-    left = 'style="text-align: left; vertical-align: top"'
-    rows = "".join(
-        f"<tr><th {left}>{html.escape(label)}</th>"
-        f"<td {left}>{'<br>'.join(map(html.escape, passage.splitlines()))}</td></tr>"
-        for label, passage in passages.items()
-    )
-    return (
-        f'<div {_NO_MATHS}><table style="max-width: 60em">{rows}</table>'
-        f"{figures.to_html(border=0, escape=True, **_table_options(figures))}</div>"
-    )
+def _format_float(number: float) -> str:
+    return f"{number:.4g}"
 
 
-def _table_options(figures: pd.DataFrame) -> dict:
-    is_single = isinstance(figures.index, pd.RangeIndex) and figures.index.name is None
-    most = pd.get_option("display.max_rows")
-    if most and len(figures) > most:
-        most = pd.get_option("display.min_rows") or most
-    return {
-        "index": not is_single,
-        "max_rows": most,
-        "show_dimensions": "truncate",
-        "float_format": "{:.4g}".format,
-    }
+def _table_options(figures: pd.DataFrame) -> _TableOptions:
+    """Cut a long table as pandas does, and leave out an index that says nothing."""
+    is_unlabelled = isinstance(figures.index, pd.RangeIndex) and figures.index.name is None
+    most_rows = pd.get_option("display.max_rows")
+    if most_rows and len(figures) > most_rows:
+        most_rows = pd.get_option("display.min_rows") or most_rows
+    return {"index": not is_unlabelled, "max_rows": most_rows, "show_dimensions": "truncate"}

@@ -10,26 +10,56 @@ from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._calls import tables
 from fdr_accessor._engine.state import start
 from fdr_accessor._messages import collect_notices, show, show_some
-from fdr_accessor._report import calls
+from fdr_accessor._report import calls, staging
 from fdr_accessor._report.result import Result
 from fdr_accessor._table import output
+from fdr_accessor._table.book_record import Figure
 from fdr_accessor._table.earlier_results import MAIN, own_extras, text_labels
 
 # Under this prefix a second run meets no column of the user's.
 _PREFIX = "onlinefdr explain "
 
 
+class Past(NamedTuple):
+    """What a test's threshold drew on. Counts are its stream's, and NaN stands for unknown."""
+
+    stage: float = np.nan
+    stream_results: float = np.nan
+    stream_rejections: float = np.nan
+    usable_results: float = np.nan
+    usable_rejections: float = np.nan
+    wealth: float = np.nan
+    level: float = np.nan
+
+
+class Earlier(NamedTuple):
+    """The results that came before a row's own, and the rejections among them."""
+
+    results: int
+    rejections: int
+
+
+class Group(NamedTuple):
+    """The table's tests that share a row's batch or time, the row itself included."""
+
+    role: str
+    rows: Bools
+
+
 class Facts(NamedTuple):
-    """Counts are those of the row's own stream. NaN stands for what is not known."""
+    """One row of a result."""
 
     result: Result
     row: int
-    stream: Bools  # the rows of its stream
-    details: dict[str, Floats]  # by row; empty unless the whole stream is in the table
+    past: Past
 
     @property
     def value(self) -> float:
         return float(self.result.table.values[self.row])
+
+    @property
+    def has_result(self) -> bool:
+        return not np.isnan(self.value)
 
     @property
     def threshold(self) -> float:
@@ -39,50 +69,77 @@ class Facts(NamedTuple):
     def rejected(self) -> bool:
         return bool(self.result.rejected[self.row])
 
-    def figure(self, name: str) -> float:
-        """Give the row's value in a column that the method adds, or would add as a detail."""
-        values = self.details[name] if name in self.details else self.result.added(name)
-        return np.nan if values is None else float(values[self.row])
+    def added(self, name: str) -> float:
+        """Give the row's value in a further column that the method added; NaN without one."""
+        return _at(self.result.added(name), self.row)
 
-    def rejections_up_to(self, stage: float) -> int:
-        early = self.stream & (self.details["stage"] <= stage)
-        return int(np.count_nonzero(self.result.rejected[early]))
+    def in_book(self, name: Figure) -> float:
+        """Give one of a logbook's figures for the row; NaN without a book."""
+        return _at(self.result.book_figure(name), self.row)
 
-    def earlier(self) -> tuple[int, int] | None:
-        """Count the table's results that came before this row's, and the rejections among them."""
-        table = self.result.table
+    def earlier(self) -> Earlier | None:
+        """Count what came before this row's result, in its book or else in the table."""
+        if "book" in self.result.record:
+            if not self.has_result:
+                return Earlier(int(self.past.stream_results), int(self.past.stream_rejections))
+            rejections = int(self.in_book("n_rejected")) - self.rejected
+            return Earlier(int(self.past.stage) - 1, rejections)
+
         try:
-            rows = self.result.stages().of(0 if table.streams is None else table.streams[self.row])
+            stages = self.result.stages()
         except ValueError:  # the order came from an array
             return None
-        if not np.isnan(self.value):
-            rows = rows[: int((rows == self.row).argmax())]
-        return len(rows), int(np.count_nonzero(self.result.rejected[rows]))
+        rows = stages.of(staging.stream_numbers(self.result.table)[self.row])
+        if self.has_result:
+            position = int((rows == self.row).argmax())
+            rows = rows[:position]
+        return Earlier(len(rows), int(self.result.rejected[rows].sum()))
 
-    def companions(self) -> tuple[str, Bools] | None:
+    def group(self) -> Group | None:
         """Find the tests of this row's batch or, without batches, of its time."""
         table = self.result.table
-        read = table.batch or table.times.get("time")
-        if read is None:
+        keys = table.batch or table.times.get("time")
+        if keys is None or keys.missing[self.row]:
             return None
-        alike = (read.values == read.values[self.row]) & self.stream
-        return "batch" if table.batch else "time", alike & ~np.isnan(self.result.threshold)
+        rows = (keys.values == keys.values[self.row]) & ~keys.missing
+        rows &= _stream_of(self.result, self.row) & self.result.is_test
+        return Group("batch" if table.batch else "time", rows)
 
 
 def facts_of(result: Result, label: Hashable) -> Facts:
-    row, streams = _find_row(result, label), result.table.streams
-    stream = np.ones(len(result.frame), bool) if streams is None else streams == streams[row]
-    return Facts(result, row, stream, _details(result))
+    """Gather the facts about the row with this index label."""
+    row = _find_row(result, label)
+    if "book" in result.record:
+        return Facts(result, row, _past_from_book(result, row))
+    return Facts(result, row, _past_from_second_run(result, row))
+
+
+def _at(values: Floats | None, row: int) -> float:
+    if values is None:
+        return np.nan
+    return float(values[row])
+
+
+def _stream_of(result: Result, row: int) -> Bools:
+    """Mark the rows of this row's stream."""
+    streams = staging.stream_numbers(result.table)
+    return streams == streams[row]
 
 
 def _find_row(result: Result, label: Hashable) -> int:
+    """Give the position of the one row that has this label."""
     frame = result.frame
     if not pd.api.types.is_hashable(label) or isinstance(label, slice):
         raise TypeError(f"explain takes the index label of one row, not {show(label)}.")
     try:
-        rows = np.atleast_1d(np.arange(len(frame))[frame.index.get_loc(label)])
+        # pandas answers with a position, a slice or a mask.
+        found = frame.index.get_loc(label)
+        rows = np.atleast_1d(np.arange(len(frame))[found])
     except (KeyError, TypeError, pd.errors.InvalidIndexError):
         rows = np.arange(0)
+
+    if not len(rows):
+        raise KeyError(f"No row has the index label {show(label)}. {_where_else(frame, label)}")
     if len(rows) > 1:
         example = f"reset_index().onlinefdr.explain({rows[0]})"
         if None in result.record["columns"].values():  # the method read the index: it must stay
@@ -91,37 +148,79 @@ def _find_row(result: Result, label: Hashable) -> int:
             f"{len(rows):,} rows have the index label {show(label)}. Give each a label of its "
             f"own, as in result.{example}."
         )
-    if not len(rows):
-        raise KeyError(f"No row has the index label {show(label)}. {_where_else(frame, label)}")
     return int(rows[0])
 
 
 def _where_else(frame: pd.DataFrame, label: Hashable) -> str:
-    for name, cells in frame.items() if isinstance(label, str) else ():
-        if cells.dtype.kind in "OU" and cells.isin([label]).any():
-            return f"It is in column {show(name)}: call result.set_index({show(name)}) first."
+    """Help with a label that is not in the index."""
     if not len(frame):
         return "The table has no rows."
+    if isinstance(label, str):
+        for name, cells in frame.items():
+            if cells.dtype.kind in "OU" and cells.isin([label]).any():
+                return f"It is in column {show(name)}: call result.set_index({show(name)}) first."
     return f"The first labels are {show_some(frame.index[:5].tolist())}."
+
+
+def _past_from_book(result: Result, row: int) -> Past:
+    """Read the figures that the logbook recorded when it set the threshold."""
+
+    def recorded(name: Figure) -> float:
+        return _at(result.book_figure(name), row)
+
+    return Past(
+        stage=recorded("stage"),
+        stream_results=recorded("stream_results"),
+        stream_rejections=recorded("stream_rejections"),
+        usable_results=recorded("s"),
+        usable_rejections=recorded("usable_rejections"),
+        wealth=recorded("wealth"),
+        level=recorded("level"),
+    )
+
+
+def _past_from_second_run(result: Result, row: int) -> Past:
+    """Work the figures out, or else take those that the table has as details."""
+    details = _details(result)
+    if not details:
+        wealth = _at(result.added("wealth"), row)
+        return Past(wealth=wealth, level=_at(result.added("level"), row))
+
+    stream = _stream_of(result, row)
+    stages = details["stage"][stream]
+    rejected = result.rejected[stream]
+    usable_results = _at(details.get("s"), row)
+    return Past(
+        stage=_at(details["stage"], row),
+        stream_results=int(np.sum(~np.isnan(stages))),
+        stream_rejections=int(rejected.sum()),
+        usable_results=usable_results,
+        usable_rejections=int(rejected[stages <= usable_results].sum()),
+        wealth=_at(details.get("wealth"), row),
+        level=_at(details.get("level"), row),
+    )
 
 
 def _details(result: Result) -> dict[str, Floats]:
     """Make the call again with details, if that gives the same results."""
-    record, prefix = result.record, result.prefix
-    if record.get("staged") or record.get("synced") or calls.unkept(record):
-        return {}
     frame = result.frame
-    source = output.without(frame, [prefix + name for name in MAIN] + own_extras(frame, prefix))
-    with collect_notices():
+    prefix = result.prefix
+    if result.is_from_book or result.is_part or calls.unkept(result.record):
+        return {}
+    added = [prefix + name for name in MAIN] + own_extras(frame, prefix)
+    source = output.without(frame, added)
+    with collect_notices():  # the call gave them already
         try:
-            settings = calls.rebuild(frame, _PREFIX, record, details=True)
-            again = tables.feed(settings, start(settings), source, remember=False)[0]
+            settings = calls.rebuild(frame, _PREFIX, result.record, details=True)
+            again = tables.annotate(settings, start(settings), source)
         except (KeyError, ValueError):  # a column is gone, or these rows continue a stream
             return {}
     if not calls.agrees(frame, prefix, again, _PREFIX):
         return {}
+
     labels = text_labels(again)
-    return {
-        name: again.iloc[:, labels.index(_PREFIX + name)].to_numpy(np.float64, na_value=np.nan)
-        for name in settings.declared.details
-    }
+    details = {}
+    for name in settings.declared.details:
+        cells = again.iloc[:, labels.index(_PREFIX + name)]
+        details[name] = cells.to_numpy(np.float64, na_value=np.nan)
+    return details

@@ -1,6 +1,6 @@
 """Finding a result's record, and the columns that it names."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
@@ -48,16 +48,21 @@ def find_record(frame: pd.DataFrame, prefix: str | None) -> tuple[str, Record]:
 
 def label_of(recorded: Json) -> Hashable:
     """Undo JSON's turning of tuples into lists."""
-    return tuple(map(label_of, recorded)) if isinstance(recorded, list) else recorded
+    if isinstance(recorded, list):
+        return tuple(label_of(part) for part in recorded)
+    return recorded
 
 
 def number_of(record: Record, name: str, default: float = np.nan) -> float:
     """Give a setting that is one number for all tests."""
     given = record["settings"].get(name)
-    return given if isinstance(given, int | float) else default
+    if isinstance(given, int | float):
+        return given
+    return default
 
 
 def has_list(record: Record, role: str) -> bool:
+    """Tell whether a role was played by a list of columns."""
     return role == "by" or role in record.get("several", ())
 
 
@@ -66,44 +71,66 @@ def labels_of(record: Record, role: str) -> list[Hashable]:
     if role not in record["columns"]:
         return []
     recorded = record["columns"][role]
-    parts = recorded if has_list(record, role) and isinstance(recorded, list) else [recorded]
-    return [label_of(part) for part in parts]
+    if has_list(record, role) and isinstance(recorded, list):
+        return [label_of(part) for part in recorded]
+    return [label_of(recorded)]
 
 
 def describe_source(record: Record, role: str) -> str:
-    shown = ", ".join(map(_describe_label, labels_of(record, role)))
-    return f"[{shown}]" if has_list(record, role) else shown
+    """Write the columns that played a role, as an argument would name them."""
+    shown = ", ".join(_describe_label(label) for label in labels_of(record, role))
+    if has_list(record, role):
+        return f"[{shown}]"
+    return shown
 
 
 def _describe_label(label: Hashable) -> str:
-    return "the index" if label is None else show(label)
+    if label is None:
+        return "the index"
+    return show(label)
 
 
 def sources(frame: pd.DataFrame, record: Record, role: str) -> list[Column]:
     """Find the columns or index levels that played a role, under their own labels."""
-    return [_source(frame, label, role) for label in labels_of(record, role)]
+    columns = []
+    for label in labels_of(record, role):
+        column = find_recorded(frame, label)
+        if column is None:
+            raise ValueError(
+                f"The method took its {role} from {_describe_label(label)}, which the table no "
+                f"longer has. {RUN_AGAIN}"
+            )
+        columns.append(column)
+    return columns
 
 
-def _source(frame: pd.DataFrame, recorded: Hashable, role: str) -> Column:
+def find_recorded(frame: pd.DataFrame, recorded: Hashable) -> Column | None:
+    """Find the column or index level whose label a record would write in this way."""
     # Parquet turns labels of mixed types into text, so compare as text if nothing else fits.
-    for spell in (repr, str):
-        for labels, in_index in ((frame.columns.tolist(), False), (frame.index.names, True)):
-            for at, label in enumerate(labels):
-                if spell(label_of(plain(label))) != spell(recorded):
-                    continue
-                if not in_index:
-                    return Column(label, frame.iloc[:, at])
-                if label is not None or not isinstance(frame.index, pd.RangeIndex):
-                    return Column(
-                        label, pd.Series(levels_of(frame.index)[at], frame.index), "index"
-                    )
-    raise ValueError(
-        f"The method took its {role} from {_describe_label(recorded)}, which the table no longer "
-        f"has. {RUN_AGAIN}"
-    )
+    return _find_spelled(frame, recorded, repr) or _find_spelled(frame, recorded, str)
+
+
+def _find_spelled(
+    frame: pd.DataFrame, recorded: Hashable, spell: Callable[[Hashable], str]
+) -> Column | None:
+    """Find the first column, or else index level, whose label is spelled like the recorded one."""
+
+    def matches(label: Hashable) -> bool:
+        return spell(label_of(plain(label))) == spell(recorded)
+
+    for position, label in enumerate(frame.columns.tolist()):
+        if matches(label):
+            return Column(label, frame.iloc[:, position])
+    for position, label in enumerate(frame.index.names):
+        # A default index has replaced the one that the method read.
+        is_default = label is None and isinstance(frame.index, pd.RangeIndex)
+        if matches(label) and not is_default:
+            cells = pd.Series(levels_of(frame.index)[position], frame.index)
+            return Column(label, cells, "index")
+    return None
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:
     """Split an index by position, whatever its levels are called."""
     unnamed = index.set_names([None] * index.nlevels)
-    return [unnamed.get_level_values(at) for at in range(index.nlevels)]
+    return [unnamed.get_level_values(position) for position in range(index.nlevels)]

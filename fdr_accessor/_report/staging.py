@@ -22,35 +22,59 @@ class Stages(NamedTuple):
     bounds: Ints
 
     def of(self, k: int) -> Ints:
+        """Give the rows of stream k."""
         return self.rows[self.bounds[k] : self.bounds[k + 1]]
 
     def last(self, values: Floats) -> Floats:
         """Give each stream's value at its last stage; NaN if it has none."""
-        some = np.diff(self.bounds) > 0
-        found = np.full(len(some), np.nan)
-        found[some] = values[self.rows[self.bounds[1:][some] - 1]]
+        has_stages = np.diff(self.bounds) > 0
+        last_rows = self.rows[self.bounds[1:][has_stages] - 1]
+        found = np.full(len(has_stages), np.nan)
+        found[has_stages] = values[last_rows]
         return found
 
 
 def for_reading(values: str, options: dict[str, PerRow]) -> Settings:
-    """Give settings that only read a table of p-values or e-values, and doubt no empty cell."""
+    """Give settings that only read a table of p-values or e-values, and accept empty cells."""
+    # Any method that takes this kind of value will do, since it is never run.
     method = next(name for name, declared in METHODS.items() if declared.values == values)
     return Settings(method, {**options, "infer": False, "missing": "skip"})
 
 
 def n_streams(table: Table) -> int:
-    return 1 if table.streams is None else len(table.keys)
+    """Count the streams. A table without `by` is one stream."""
+    if table.streams is None:
+        return 1
+    return len(table.keys)
+
+
+def stream_numbers(table: Table) -> Ints:
+    """Give the number of each row's stream."""
+    if table.streams is None:
+        return np.zeros(len(table.values), dtype=np.int64)
+    return table.streams
 
 
 def lineup_of(table: Table) -> Lineup:
+    """Sort the table's tests by stream."""
     return line_up(table, table.streams, n_streams(table))
 
 
 def stages_of(table: Table) -> Stages:
+    """Put the tests that have a result in the order that the table's metadata gives."""
     lineup = lineup_of(table)
     rows = stage_order(table, lineup)
     known = np.flatnonzero(~np.isnan(table.values[rows]))
     return Stages(rows[known], np.searchsorted(known, lineup.bounds))
+
+
+def by_number(table: Table, stage_numbers: Floats) -> Stages:
+    """Put the tests that have a result in the order of these numbers."""
+    rows = np.flatnonzero(~np.isnan(table.values) & ~np.isnan(stage_numbers))
+    streams = stream_numbers(table)[rows]
+    order = np.lexsort((stage_numbers[rows], streams))
+    bounds = np.searchsorted(streams[order], np.arange(n_streams(table) + 1))
+    return Stages(rows[order], bounds)
 
 
 def count(table: Table, flags: Bools) -> Ints:
@@ -64,5 +88,6 @@ def index_of(table: Table, names: Sequence[Hashable] | None = None) -> pd.Index:
     """Label the rows of a report that has one for each stream."""
     if table.streams is None:
         return pd.RangeIndex(1)
-    names = names or [None if column.origin == "argument" else column.name for column in table.by]
+    if not names:
+        names = [None if column.origin == "argument" else column.name for column in table.by]
     return stream_index(table.keys, names)

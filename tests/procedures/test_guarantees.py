@@ -78,7 +78,8 @@ def test_the_fields_of_a_guarantee_agree_with_its_words_and_its_method(method, o
     assert guarantee.needs_conservative == ("discrete ones" in text)
     assert ("not FDR control" in guarantee.meaning) == ("not FDR control" in text)
     limits = run(pd.Series([0.5]), method, **options).onlinefdr.summary()["limits"].iloc[0]
-    assert (guarantee.status == "our own argument") == ("not peer reviewed" in limits)
+    is_ours = guarantee.status == "our own argument" or guarantee.published_for_gamma
+    assert is_ours == ("not peer reviewed" in limits)
     assert_documented(method, **options)
     if guarantee.allows_stops:
         assert run(pd.Series([0.0]), method, max_tests=0, **options)["rejected"].sum() == 0
