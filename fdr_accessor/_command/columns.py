@@ -5,19 +5,26 @@ import datetime as dt
 import io
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from fdr_accessor._arguments.form import ROLES
+from fdr_accessor._arrays.types import Floats
 from fdr_accessor._cells.column import Column
+from fdr_accessor._cells.numbers import read_numbers
 from fdr_accessor._cells.times import read_times
 from fdr_accessor._command.request import Hints, Option
 from fdr_accessor._command.table import SAMPLE, FileTable, Wanted, as_text, find
 from fdr_accessor._core.per_test import PER_TEST
-from fdr_accessor._messages import show, warn
+from fdr_accessor._messages import argument, name_row, show, warn
 from fdr_accessor._table.headers import roles_of
+from fdr_accessor._table.names import find_column
+
+# The column that --minus-log10 adds. Under its own name, a method would warn of logarithms.
+CONVERTED = "p (converted)"
 
 _SPACES = " \u00a0\u202f'’"
 # By decimal mark: a number that may have its thousands marked, and one that proves the mark.
@@ -45,6 +52,24 @@ def places(table: FileTable, names: Sequence[str]) -> set[int]:
     return {at for name in names for at in find(table.names, name)}
 
 
+def with_chosen_names(table: FileTable, wanted: Wanted, named: Sequence[str]) -> FileTable:
+    """Let a flag choose among columns of one name, as in --p 'p[2]'. Demand it of the values."""
+    values = wanted.places(table.names)
+    if len(values) > 1 and table.names.count(table.names[values[0]]) > 1:
+        name = table.names[values[0]]
+        first, second = (argument(wanted.role, f"{name}[{number}]") for number in (1, 2))
+        raise ValueError(
+            f"More than one column is called {show(name)}. Pass {first} for the first, {second} "
+            "for the second, and so on."
+        )
+    aliases = {}
+    for name in [*names_in(wanted.name), *named]:
+        found = find(table.names, name)
+        if len(found) == 1 and table.names.count(table.names[found[0]]) > 1:
+            aliases[found[0]] = name
+    return replace(table, aliases=aliases)
+
+
 def typed(
     table: FileTable,
     hints: Hints,
@@ -64,13 +89,15 @@ def typed(
     labels = (by | places(table, ids)) - metadata - {*values}
     mark = hints.decimal or (None if is_typed else _decimal_mark(table, values))
 
+    is_p = wanted.role == "p" and not hints.minus_log10
+
     frame = table.cells.set_axis(range(len(names)), axis=1)
     for at in sorted({*values, *metadata, *labels}):
         cells = frame[at]
         if at in labels and (ids or not is_typed):
             frame[at] = _labels(cells)
         elif at in values and not is_typed:
-            frame[at] = _pvalues(cells) if wanted.role == "p" else _plain_numbers(cells, mark)
+            frame[at] = _pvalues(cells) if is_p else _plain_numbers(cells, mark)
         elif not is_typed:
             frame[at] = _infer(_plain_numbers(cells, mark), at in times)
         if at in times and hints.dates:
@@ -80,11 +107,27 @@ def typed(
         if at in by and not is_typed and (gaps := frame[at].isna()).any():
             warn(
                 "empty_stream_key",
-                f"Column {show(names[at])} has empty cells, first in row {gaps.idxmax()}.",
+                f"Column {show(names[at])} has empty cells, first in {name_row(gaps.idxmax())}.",
                 "They form a stream of their own: fill them in if they should not.",
                 subject=str(names[at]),
             )
-    return frame.set_axis(pd.Index(names, dtype=object), axis=1)
+    frame = frame.set_axis(pd.Index(names, dtype=object), axis=1)
+    if hints.minus_log10:
+        frame[CONVERTED] = _from_minus_log10(find_column(frame, wanted.name, "p"))
+    return frame
+
+
+def _from_minus_log10(column: Column) -> Floats:
+    """Give the p-values of a column of -log10(p)."""
+    logarithms = read_numbers(column)
+    if (logarithms < 0).any():
+        column.refuse(
+            logarithms < 0,
+            "has negative values, but -log10(p) is never negative",
+            "If they are log10(p), or carry the effect's sign, remove the minus signs.",
+        )
+    with np.errstate(under="ignore"):
+        return 10.0**-logarithms
 
 
 def spell(label: Hashable) -> str | None:

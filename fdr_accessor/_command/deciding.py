@@ -17,9 +17,11 @@ from fdr_accessor._table.record import records
 
 
 class Decisions(NamedTuple):
+    """What came of testing a table."""
+
     result: pd.DataFrame
-    added: list[str]
-    report: str
+    added: list[str]  # the result's new columns
+    report: str  # what is printed below the table
 
     @classmethod
     def of(cls, result: pd.DataFrame, report: str) -> "Decisions":
@@ -28,16 +30,36 @@ class Decisions(NamedTuple):
 
 
 class Decider:
+    """Tests a whole table afresh. The flags are checked here, before any file is read."""
+
     def __init__(self, method: str | None, options: Mapping[str, Option], hints: Hints) -> None:
-        self.method, self.hints = method or "saffron", hints
+        self.method = method or "saffron"
+        self.hints = hints
+        self.options = dict(options)
+
         role = METHODS[self.method].values
-        self.options = {role if name == "p" else name: given for name, given in options.items()}
-        self.settings = Settings(self.method, self.options)
+        if "p" in self.options:  # --p names e-values too
+            self.options[role] = self.options.pop("p")
         name = self.options.get(role)
         self.wanted = Wanted(role, None if name is None else str(name))
+        if hints.minus_log10:
+            if role != "p":
+                raise ValueError(
+                    f"--minus-log10 gives p-values, but {self.method} takes e-values. "
+                    "Leave it out, or choose another --method."
+                )
+            self.options["p"] = columns.CONVERTED
+
+        self.settings = Settings(self.method, self.options)
         self.labels = columns.names_in(self.options.get("by"))  # columns that must stay text
 
+    @property
+    def named(self) -> list[str]:
+        """All the text among the options, any of which may name a column."""
+        given = [name for option in self.options.values() for name in columns.names_in(option)]
+        return [*given, *self.labels]
+
     def decide(self, table: FileTable) -> Decisions:
-        frame = columns.typed(table, self.hints, self.wanted, self.options, [])
+        frame = columns.typed(table, self.hints, self.wanted, self.options, ids=[])
         result = feed_whole(self.settings, start(self.settings), frame)
         return Decisions.of(result, repr(OnlineFDRAccessor(result).summary()))

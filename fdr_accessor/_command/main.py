@@ -4,103 +4,142 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 
 import pandas as pd
 
-from fdr_accessor._command import columns, reading, request
-from fdr_accessor._command.deciding import Decider
+from fdr_accessor._command import columns, reading
+from fdr_accessor._command.deciding import Decider, Decisions
 from fdr_accessor._command.progress import working
-from fdr_accessor._command.table import as_text, unit
-from fdr_accessor._command.wording import for_a_shell, printable
+from fdr_accessor._command.request import Request, parse
+from fdr_accessor._command.table import FileTable, as_text, unit
+from fdr_accessor._command.wording import ShellPhrasing, printable
 from fdr_accessor._command.writing import Output
-from fdr_accessor._messages import collect_notices, without_repeats
+from fdr_accessor._messages import collect_notices, phrased, without_repeats
 
+# Bad input raises one of these. Any other error is a bug, and keeps its traceback.
 _EXPECTED = (ValueError, KeyError, TypeError, OSError, ImportError, OverflowError, MemoryError)
-_WHOLE, _ENDS = 60, 5  # how many rows are printed, and from each end of a longer table
+
+# A shell reports a process that a signal ended as 128 plus the signal's number.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+_MOST_COLUMNS_SHOWN = 20
+_MOST_ROWS_SHOWN = 60
+_ROWS_AT_EACH_END = 5  # of a longer table
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+        if isinstance(stream, io.TextIOWrapper):  # a terminal may lack a cell's letters
             stream.reconfigure(errors="backslashreplace")
-    run = _Run(request.parse(argv))
+    request = parse(argv)
+    phrasing = ShellPhrasing()
     try:
-        with collect_notices() as notices:
+        with phrased(phrasing), collect_notices() as notices:
             try:
-                report = printable(run.perform())
-                print(report, file=sys.stderr if run.is_piped else sys.stdout, flush=True)
+                _run(request, phrasing)
             finally:
                 # They come last, where a long report cannot push them off the screen.
                 for notice in without_repeats(notices):
-                    run.say("Warning", notice.text)
+                    _say("Warning", notice.text)
     except BrokenPipeError:
         with suppress(OSError):  # or Python would complain as it flushes on exit
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _PIPE_CLOSED
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
     except _EXPECTED as error:
-        run.say("Error", _describe(error))
+        _say("Error", _describe(error))
         return 1
     return 0
 
 
-class _Run:
-    def __init__(self, asked: request.Request) -> None:
-        self.asked, self.unit, self.is_piped = asked, "row", False
-
-    def say(self, kind: str, message: str) -> None:
-        print(f"{kind}: {printable(for_a_shell(message, self.unit))}", file=sys.stderr)
-
-    def perform(self) -> str:
-        asked = self.asked
-        output = Output(asked.out, [asked.file, asked.logbook]) if asked.out else None
-        decider = _choose_decider(asked)
+def _run(request: Request, phrasing: ShellPhrasing) -> None:
+    """Do what was asked, and print the report."""
+    output = Output(request.out, [request.file, request.logbook]) if request.out else None
+    decider = _choose_decider(request)
+    if output is None:
+        table = _read(request, decider, phrasing)
+        result, summary = _test(table, decider)
+    else:
         # The draft is opened first, so that an --out that cannot be written changes no logbook.
-        with output.draft() if output else nullcontext() as file:
-            table = reading.read(asked.file, asked.hints, decider.wanted)
-            self.unit = unit(table.source)
-            if table.cells.empty:
-                raise ValueError("The file has a header, but no rows below it.")
-            if output:
-                self.is_piped = output.is_stdout
-                output.check(table)
-            with working("Testing"):
-                decided, added, summary = decider.decide(table)
-            carried = set(decided.columns) - set(added)  # an earlier run's columns are not
-            kept = [at for at, name in enumerate(table.names) if name in carried]
-            result = pd.concat([table.cells.iloc[:, kept], decided[added]], axis=1)
-            if output and file:
-                labels = columns.places(table, decider.labels)
-                texts = [place for place, at in enumerate(kept) if at in labels]
-                output.write(result, table.source, texts, file)
-        return f"{_preview(result)}\n\n{summary}"
+        with output.draft() as file:
+            table = _read(request, decider, phrasing)
+            output.check(table)
+            result, summary = _test(table, decider)
+            labels = columns.places(result, decider.labels)
+            output.write(result.cells, table.source, labels, file)
+
+    is_piped = output is not None and output.is_stdout
+    report = printable(f"{_preview(result.cells)}\n\n{summary}")
+    print(report, file=sys.stderr if is_piped else sys.stdout, flush=True)
 
 
-def _choose_decider(asked: request.Request) -> Decider:
-    if asked.logbook is None:
-        return Decider(asked.method, asked.options, asked.hints)
-    from fdr_accessor._command.syncing import Syncer
+def _choose_decider(request: Request) -> Decider:
+    if request.logbook is None:
+        return Decider(request.method, request.options, request.hints)
+    from fdr_accessor._command.syncing import Syncer  # other runs need not load the logbook
 
-    return Syncer(asked, asked.logbook)
+    return Syncer(request, request.logbook)
+
+
+def _read(request: Request, decider: Decider, phrasing: ShellPhrasing) -> FileTable:
+    """Read the file. From here on, messages name its rows as it does."""
+    table = reading.read(request.file, request.hints, decider.wanted)
+    if table.cells.empty:
+        raise ValueError("The file has a header, but no rows below it.")
+    phrasing.row_noun = unit(table.source)
+    return columns.with_chosen_names(table, decider.wanted, decider.named)
+
+
+def _test(table: FileTable, decider: Decider) -> tuple[FileTable, str]:
+    """Give the table with its decisions, and their summary."""
+    with working("Testing"):
+        decisions = decider.decide(table)
+    return _with_decisions(table, decisions), decisions.report
+
+
+def _with_decisions(table: FileTable, decisions: Decisions) -> FileTable:
+    """Put the new columns beside the user's cells as they came, less those of an earlier run."""
+    carried = set(decisions.result.columns) - set(decisions.added)
+    kept = [place for place, name in enumerate(table.names) if name in carried]
+    own = table.cells.iloc[:, kept]
+    added = decisions.result[decisions.added]
+    return FileTable(pd.concat([own, added], axis=1), table.source)
 
 
 def _preview(result: pd.DataFrame) -> str:
-    is_long, shown = len(result) > _WHOLE, result.reset_index(drop=True)
-    if is_long:  # to_string puts dots for the row in the middle
-        shown = pd.concat([shown.head(_ENDS + 1), shown.tail(_ENDS)])
-    for at, (_, cells) in enumerate(shown.items()):
-        if cells.dtype == object:  # pandas would round a workbook's 1e-20 to 0
-            shown.isetitem(at, cells.map(as_text, na_action="ignore").array)
-    text = shown.to_string(max_rows=2 * _ENDS if is_long else None, max_cols=20, max_colwidth=40)
-    return text + f"\n\n[{len(result):,} rows, all of which --out writes]" * is_long
+    """Show a short table whole, and a long one by its first and last rows."""
+    shown = result.reset_index(drop=True)
+    most_rows = None
+    footer = ""
+    if len(result) > _MOST_ROWS_SHOWN:
+        # to_string puts dots in place of the one row too many.
+        shown = pd.concat([shown.head(_ROWS_AT_EACH_END + 1), shown.tail(_ROWS_AT_EACH_END)])
+        most_rows = 2 * _ROWS_AT_EACH_END
+        footer = f"\n\n[{len(result):,} rows, all of which --out writes]"
+    for place, (_, cells) in enumerate(shown.items()):
+        is_shown = min(place, shown.shape[1] - place) <= _MOST_COLUMNS_SHOWN
+        if is_shown and cells.dtype == object:  # pandas would round a workbook's 1e-20 to 0
+            shown.isetitem(place, cells.map(as_text, na_action="ignore").array)
+    text = shown.to_string(max_rows=most_rows, max_cols=_MOST_COLUMNS_SHOWN, max_colwidth=40)
+    return text + footer
+
+
+def _say(kind: str, message: str) -> None:
+    print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
 def _describe(error: Exception) -> str:
+    """Give an error's message without the marks that Python puts around it."""
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename!r}." if error.filename else f"{error.strerror}."
+        if error.filename:
+            return f"{error.strerror}: {error.filename!r}."
+        return f"{error.strerror}."
     if isinstance(error, MemoryError):
         return "The table does not fit in memory."
-    return str(error.args[0]) if isinstance(error, KeyError) else str(error)
+    if isinstance(error, KeyError):
+        return str(error.args[0])
+    return str(error)

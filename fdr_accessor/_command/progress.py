@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
-DELAY = 1.0
+DELAY = 1.0  # seconds before anything is shown
 
 
 def _is_watched() -> bool:
@@ -15,33 +15,37 @@ def _is_watched() -> bool:
 
 
 def counted(items: Iterable[T], label: str, total: int | None) -> Iterable[T]:
+    """Show a bar while the items are gone through, or a count if their total is unknown."""
     if not _is_watched():
         return items
     from tqdm import tqdm
 
-    shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}" if total else "{desc} {n:,} {elapsed}"
-    return tqdm(items, label, total, leave=False, delay=DELAY, bar_format=shape)
+    if total:
+        shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    else:
+        shape = "{desc} {n:,} {elapsed}"
+    return tqdm(items, desc=label, total=total, leave=False, delay=DELAY, bar_format=shape)
 
 
 @contextmanager
 def working(label: str) -> Iterator[None]:
     """Show a running clock during work that cannot be counted."""
-    done = threading.Event()
-
-    def tick() -> None:
-        from tqdm import tqdm
-
-        with tqdm(desc=label, leave=False, delay=DELAY, bar_format="{desc} {elapsed}") as bar:
-            while not done.wait(0.2):
-                bar.update()
-
     if not _is_watched():
         yield
         return
-    clock = threading.Thread(target=tick, daemon=True)
+    done = threading.Event()
+    clock = threading.Thread(target=_show_clock, args=(label, done), daemon=True)
     clock.start()
     try:
         yield
     finally:
         done.set()
         clock.join()
+
+
+def _show_clock(label: str, done: threading.Event) -> None:
+    from tqdm import tqdm
+
+    with tqdm(desc=label, leave=False, delay=DELAY, bar_format="{desc} {elapsed}") as bar:
+        while not done.wait(0.2):
+            bar.update()

@@ -4,6 +4,7 @@ import argparse
 import codecs
 import json
 import re
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,16 @@ Option: TypeAlias = bool | float | str | Sequence["Option"] | None
 _SEPARATORS = {r"\t": "\t", "tab": "\t", r"\s+": " ", "space": " "}
 _PYTHON_WORDS = {"True": True, "False": False, "None": None}
 
+# Scripts may shorten these flags, as in --m for --method. A later flag must not spoil that, so
+# this list never changes, and an abbreviation is looked up in it first.
+_FIRST_FLAGS = (
+    *("--help", "--out", "--method", "--alpha", "--p", "--batch", "--time", "--by", "--set"),
+    *("--logbook", "--id", "--sep", "--encoding", "--decimal", "--dates", "--sheet", "--skip"),
+    "--drop",
+)
+
+LAST_ROW = range(-1, 0)  # what --drop makes of "last"
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -28,11 +39,14 @@ class Hints:
     dates: str | None = None
     sheet: str | None = None
     skip: int | None = None
-    drop: tuple[range, ...] = ()  # -1 stands for the last row
+    drop: tuple[range, ...] = ()
+    minus_log10: bool = False
 
 
 @dataclass(frozen=True)
 class Request:
+    """The checked flags of one run."""
+
     file: str | None
     out: str | None
     logbook: str | None
@@ -43,26 +57,65 @@ class Request:
 
 
 def parse(argv: Sequence[str] | None) -> Request:
+    """Read the command line. A wrong flag prints the usage and exits with status 2."""
     parser = _parser()
-    given = parser.parse_args(argv)
+    given = parser.parse_args(_spelled_out(sys.argv[1:] if argv is None else argv))
     if given.id and given.logbook is None:
         parser.error("--id names the tests of a logbook: give --logbook FILE too")
     if given.logbook is not None and given.file is None:
         parser.error("--logbook needs a FILE of tests")
-    flags = {name: getattr(given, name) for name in ("alpha", "p", "batch", "time", "by")}
-    options = {name: one_or_all(value) for name, value in flags.items() if value is not None}
+
+    options: dict[str, Option] = {}
+    for name in ("alpha", "p", "batch", "time", "by"):
+        value = getattr(given, name)
+        if value is not None:
+            options[name] = _one_or_all(value)
     for name, value in given.set:
         if name in options:
             parser.error(f"{name} is given twice")
         options[name] = value
-    overruled = (given.sep, given.encoding, given.decimal, given.dates, given.sheet, given.skip)
-    hints = Hints(*overruled, tuple(given.drop))
-    return Request(given.file, given.out, given.logbook, given.id, given.method, options, hints)
+    if given.minus_log10 and "p" not in options:
+        parser.error("--minus-log10 needs --p COLUMN, to say which column holds the logarithms")
+
+    hints = Hints(
+        sep=given.sep,
+        encoding=given.encoding,
+        decimal=given.decimal,
+        dates=given.dates,
+        sheet=given.sheet,
+        skip=given.skip,
+        drop=tuple(given.drop),
+        minus_log10=given.minus_log10,
+    )
+    return Request(
+        file=given.file,
+        out=given.out,
+        logbook=given.logbook,
+        id=given.id,
+        method=given.method,
+        options=options,
+        hints=hints,
+    )
 
 
-def one_or_all(given: Option) -> Option:
+def _spelled_out(argv: Sequence[str]) -> list[str]:
+    """Replace each abbreviation of one of the first flags by the whole flag."""
+    words = list(argv)
+    for place, word in enumerate(words):
+        if word == "--":  # only a file's name can follow
+            break
+        beginning, equals, value = word.partition("=")
+        flags = [flag for flag in _FIRST_FLAGS if flag.startswith(beginning)]
+        if len(flags) == 1:
+            words[place] = flags[0] + equals + value
+    return words
+
+
+def _one_or_all(given: Option) -> Option:
     """Make one name of a flag that may be repeated, and was not."""
-    return given[0] if isinstance(given, list) and len(given) == 1 else given
+    if isinstance(given, list) and len(given) == 1:
+        return given[0]
+    return given
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -79,6 +132,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", choices=list(METHODS), metavar="NAME", help="saffron, or one of: %(choices)s")
     add("--alpha", type=float, help="the error rate to stay under, such as 0.05")
     add("--p", metavar="COLUMN", help="the p-values or e-values, if their name does not say so")
+    add("--minus-log10", action="store_true", help="read the column of --p as -log10(p)")
     add("--batch", metavar="COLUMN", action="append", help="tests that were planned together")
     add("--time", metavar="COLUMN", help="when each test was planned")
     add("--by", metavar="COLUMN", action="append", help="streams that each have their own alpha")
@@ -117,11 +171,16 @@ def _option(text: str) -> tuple[str, Option]:
     name, equals, value = text.partition("=")
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, as in lag=2, not {show(text)}")
+    return name, parse_value(value)
+
+
+def parse_value(text: str) -> Option:
+    """Read the value of --set as JSON, or as Python would write it, or else as text."""
     with suppress(ValueError):
-        return name, json.loads(value)
-    if re.fullmatch(r"\.\d+", value):
-        return name, float(value)
-    return name, _PYTHON_WORDS.get(value, value)
+        return json.loads(text)
+    if re.fullmatch(r"\.\d+", text):
+        return float(text)
+    return _PYTHON_WORDS.get(text, text)
 
 
 def _separator(text: str) -> str:
@@ -145,12 +204,14 @@ def _count(text: str) -> int:
 
 
 def _lines(text: str) -> list[range]:
+    """Read the value of --drop."""
     spans = []
     for part in text.replace(" ", "").split(","):
         if part == "last":
-            spans.append(range(-1, 0))
-        elif match := re.fullmatch(r"(\d+)(?:-(\d+))?", part):
-            spans.append(range(int(match[1]), int(match[2] or match[1]) + 1))
+            spans.append(LAST_ROW)
+        elif re.fullmatch(r"\d+(?:-\d+)?", part):
+            first, _, last = part.partition("-")
+            spans.append(range(int(first), int(last or first) + 1))
         else:
             raise argparse.ArgumentTypeError(f"write lines as in 2,40-42,last, not {show(text)}")
     return spans

@@ -16,72 +16,108 @@ from fdr_accessor._command.request import Request
 from fdr_accessor._command.table import FileTable, find
 from fdr_accessor._command.writing import is_same_file
 from fdr_accessor._logbook import database, state_rows
-from fdr_accessor._logbook import ids as names
+from fdr_accessor._logbook import ids
 from fdr_accessor._logbook.book import Logbook
-from fdr_accessor._messages import collect_notices, show
+from fdr_accessor._messages import collect_notices, name_row, show
 from fdr_accessor._saving import document
 
-_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
+_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")  # as Python writes one, and within 64 bits
 
 
 class Syncer(Decider):
-    """Flags that are left out are the book's own. Those that are given must match it."""
+    """Tests a table against a logbook.
 
-    def __init__(self, asked: Request, path: str) -> None:
-        if asked.file and is_same_file(path, asked.file):
+    Flags that are left out are the book's own. Those that are given must match it.
+    """
+
+    def __init__(self, request: Request, path: str) -> None:
+        if request.file and is_same_file(path, request.file):
             raise ValueError("--logbook names the table itself. Name another file.")
-        given = dict(asked.options)
-        self.how = {name: str(given.pop(name)) for name in ("changed", "late") if name in given}
-        timeout = given.pop("timeout", 30)
+        self.path = path
+
+        # These options belong to one run. The book remembers all the others.
+        options = dict(request.options)
+        self.sync_options = {
+            name: str(options.pop(name)) for name in ("changed", "late") if name in options
+        }
+        timeout = options.pop("timeout", 30)
         if not isinstance(timeout, int | float):
             raise TypeError(f"timeout must be a number of seconds, not {show(timeout)}.")
-        self.path, self.timeout, self.header = path, timeout, _read_header(path, timeout)
-        method, self.ids = asked.method, asked.id
-        if self.header:
-            saved = self.header.settings
-            method, self.ids = method or saved.method, self.ids or [*map(str, self.header.id)]
-            if method == saved.method:
-                given = {k: v for k, v in saved.options.items() if k != "missing"} | given
+        self.timeout = timeout
+
+        method = request.method
+        self.ids = request.id
+        header = _read_header(path, timeout)
+        self.is_new = header is None
+        if header is not None:
+            method = method or header.settings.method
+            self.ids = self.ids or [str(name) for name in header.id]
+            if method == header.settings.method:
+                remembered = dict(header.settings.options)
+                remembered.pop("missing", None)  # a book sets this itself
+                options = remembered | options
         elif not self.ids:
             raise ValueError(f"There is no logbook {path!r} yet. To create it, add --id COLUMN.")
-        super().__init__(method, given, asked.hints)
+        if options.get("p") == columns.CONVERTED:
+            raise ValueError(
+                "The logbook's p-values were read from logarithms. Name their column with --p, "
+                "and pass --minus-log10."
+            )
+
+        super().__init__(method, options, request.hints)
         self.labels = [*self.ids, *self.labels]
 
     def decide(self, table: FileTable) -> Decisions:
         frame = columns.typed(table, self.hints, self.wanted, self.options, self.ids)
         if table.guessed_encoding:
             _refuse_guessed_letters(table, columns.places(table, self.labels))
-        if self.header is None:
-            # Bad input must not leave a book behind, with settings that were perhaps a slip.
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                collect_notices(),
-                self._open(f"{folder}/trial.db") as trial,
-            ):
-                trial.sync(frame, **self.how)
+        if self.is_new:
+            self._try_in_scratch_book(frame)
         with self._open(self.path) as book:
             before = book.history()
-            for name in self.labels:
-                pairs = zip(find(table.names, name), find([*map(str, before)], name), strict=False)
-                for at, there in pairs:
-                    if (cells := frame.iloc[:, at]).dtype == object:
-                        frame[cells.name] = _as_recorded(cells, before.iloc[:, there])
-            result, after = book.sync(frame, **self.how), book.history()
-        status = f"{self.options.get('prefix', '')}status"
-        came = (before[status] == "pending").sum() - (
-            after[status][: len(before)] == "pending"
-        ).sum()
-        news = (
-            f"Logbook {self.path!r}{'' if self.header else ' was created'}. New tests: "
-            f"{len(after) - len(before):,}. Results for pending tests: {came:,}. In all:"
-        )
-        return Decisions.of(result, f"{news}\n\n{OnlineFDRAccessor(after).summary()!r}")
+            self._spell_labels_as_recorded(frame, before)
+            result = book.sync(frame, **self.sync_options)
+            after = book.history()
+        summary = OnlineFDRAccessor(after).summary()
+        return Decisions.of(result, f"{self._news(before, after)}\n\n{summary!r}")
 
     def _open(self, path: str) -> Logbook:
         return Logbook(path, self.method, id=[*self.ids], timeout=self.timeout, **self.options)
 
+    def _try_in_scratch_book(self, frame: pd.DataFrame) -> None:
+        """Raise any error now, so that bad input leaves no book with settings that were a slip."""
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            collect_notices(),  # the real sync gives them again
+            self._open(f"{folder}/trial.db") as trial,
+        ):
+            trial.sync(frame, **self.sync_options)
+
+    def _spell_labels_as_recorded(self, frame: pd.DataFrame, history: pd.DataFrame) -> None:
+        """Change the frame's ids and streams, in place, to the book's own."""
+        own_names = [str(name) for name in frame.columns]
+        recorded_names = [str(name) for name in history.columns]
+        for name in self.labels:
+            places = zip(find(own_names, name), find(recorded_names, name), strict=False)
+            for own_place, recorded_place in places:
+                cells = frame.iloc[:, own_place]
+                if cells.dtype == object:
+                    frame[cells.name] = _as_recorded(cells, history.iloc[:, recorded_place])
+
+    def _news(self, before: pd.DataFrame, after: pd.DataFrame) -> str:
+        """Say what this run added to the book, given its history before and after."""
+        status = f"{self.options.get('prefix', '')}status"
+        were_pending = (before[status] == "pending").sum()
+        still_pending = (after[status].head(len(before)) == "pending").sum()
+        created = " was created" if self.is_new else ""
+        return (
+            f"Logbook {self.path!r}{created}. New tests: {len(after) - len(before):,}. "
+            f"Results for pending tests: {were_pending - still_pending:,}. In all:"
+        )
+
 
 def _read_header(path: str, timeout: float) -> state_rows.Header | None:
+    """Read the book's settings, or give None if there is no book yet."""
     if not Path(path).exists():
         return None
     with closing(database.Database(path, timeout, False)) as file, file.transaction(False) as db:
@@ -92,10 +128,10 @@ def _read_header(path: str, timeout: float) -> state_rows.Header | None:
 
 
 def _refuse_guessed_letters(table: FileTable, places: set[int]) -> None:
-    for at in places:
-        if not "".join(table.cells.iloc[:, at]).isascii():
+    for place in places:
+        if not "".join(table.cells.iloc[:, place]).isascii():
             raise ValueError(
-                f"Column {show(table.names[at])} has letters whose encoding is a guess, and "
+                f"Column {show(table.names[place])} has letters whose encoding is a guess, and "
                 "another guess next time would test them again. Pass --encoding."
             )
 
@@ -105,21 +141,30 @@ def _as_recorded(cells: pd.Series, recorded: pd.Series) -> pd.Series:
     labels = recorded.dropna().unique().tolist()
     known = {columns.spell(label): label for label in labels}
     known |= {label: label for label in labels if isinstance(label, str)}
-    here = set(cells.dropna())
-    gone = {_sense(text): text for text in known.keys() - here if text}
-    for text in sorted(here - known.keys()) if gone else ():
-        if (old := gone.get(_sense(text))) is not None:
-            raise ValueError(
-                f"Column {show(cells.name)} has {show(text)} (row {(cells == text).idxmax()}), "
-                f"where the logbook has {show(old)}. If a spreadsheet changed it, restore it. "
-                "If it is another test, rename it."
-            )
+    present = set(cells.dropna())
+    _refuse_rewritten(cells, new=present - known.keys(), absent=known.keys() - present)
     if labels and all(type(label) is int for label in labels):
-        known |= {text: int(text) for text in here if _INTEGER.fullmatch(str(text))}
+        known |= {text: int(text) for text in present if _INTEGER.fullmatch(str(text))}
     return pd.Series([known.get(cell, cell) for cell in cells], cells.index, object)
+
+
+def _refuse_rewritten(cells: pd.Series, new: set[str], absent: set[str | None]) -> None:
+    """Refuse a new label that is what a spreadsheet would make of an absent one."""
+    absent_by_sense = {_sense(text): text for text in absent if text}
+    if not absent_by_sense:
+        return
+    for text in sorted(new):
+        old = absent_by_sense.get(_sense(text))
+        if old is not None:
+            where = name_row((cells == text).idxmax())
+            raise ValueError(
+                f"Column {show(cells.name)} has {show(text)} ({where}), where the logbook has "
+                f"{show(old)}. If a spreadsheet changed it, restore it. If it is another test, "
+                "rename it."
+            )
 
 
 def _sense(text: Hashable) -> Hashable:
     """Give what is left of a label after a trip through a spreadsheet or another system."""
-    sense = names.likeness(text)
+    sense = ids.likeness(text)
     return unicodedata.normalize("NFC", str(text)) if sense is None else sense

@@ -1,9 +1,11 @@
 """A file's cells as they came: first a grid of rows, then a table under its header."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.util import find_spec
 from itertools import chain
 from typing import Literal, NamedTuple, TypeAlias
@@ -23,6 +25,7 @@ Source: TypeAlias = Literal["text", "workbook", "typed"]
 
 # How many rows are looked at to find the header, the separator and the decimal mark.
 SAMPLE = 500
+_NUMBERED = re.compile(r"(?P<name>.*)\[(?P<number>[1-9]\d{0,5})\]", re.DOTALL)
 
 
 class Wanted(NamedTuple):
@@ -49,10 +52,13 @@ class FileTable:
     cells: pd.DataFrame
     source: Source
     guessed_encoding: bool = False
+    aliases: Mapping[int, str] = field(default_factory=dict)  # by place, such as "p[2]"
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
-        return [str(label).strip() for label in self.cells.columns]
+        """The names under which a method is given the columns."""
+        labels = enumerate(self.cells.columns.tolist())
+        return [self.aliases.get(place, str(label).strip()) for place, label in labels]
 
 
 class Grid:
@@ -112,11 +118,25 @@ def is_word(text: str) -> bool:
 
 
 def find(labels: Sequence[str], name: str) -> list[int]:
-    """Find the columns with a name. As for the methods, its exact spelling comes first."""
-    exact = [at for at, label in enumerate(labels) if label.strip() == name.strip()]
-    return exact or [
-        at for at, label in enumerate(labels) if spelling(label) == spelling(name) != ""
-    ]
+    """Find the columns with a name. As for the methods, its exact spelling comes first.
+
+    "p[2]" is the second of several columns that are called "p".
+    """
+    exact = _called(labels, name)
+    if exact:
+        return exact
+    numbered = _NUMBERED.fullmatch(name)
+    if numbered:
+        namesakes = _called(labels, numbered["name"])
+        number = int(numbered["number"])
+        if len(namesakes) > 1:
+            return namesakes[number - 1 : number]
+    letters = spelling(name)
+    return [place for place, label in enumerate(labels) if letters and spelling(label) == letters]
+
+
+def _called(labels: Sequence[str], name: str) -> list[int]:
+    return [place for place, label in enumerate(labels) if label.strip() == name.strip()]
 
 
 def unit(source: Source) -> str:

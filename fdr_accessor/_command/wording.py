@@ -1,70 +1,108 @@
-"""The library's messages in the command's terms: flags for arguments, lines for rows."""
+"""Messages in the command's terms: flags for arguments, and a file's lines for rows."""
 
-import inspect
+import json
 import re
 import shlex
+from collections.abc import Hashable
 
-from fdr_accessor._methods import Shared
-from fdr_accessor._procedures.registry import METHODS
+from fdr_accessor._command.request import parse_value
+from fdr_accessor._messages import Phrasing, show
 
-_FLAGS = {name: f"--{name}" for name in ("p", "alpha", "batch", "time", "by", "id", "sep")}
-_FLAGS |= {"e": "--p", "encoding": "--encoding"}
-_OPTIONS = {*Shared.__annotations__, "changed", "late", "timeout"}
-_OPTIONS |= {name for each in METHODS.values() for name in inspect.signature(each.build).parameters}
-
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-# A user's text comes in quotes, and is passed over. One that is cut short ends in dots.
-_PIECES = re.compile(
-    rf"""(?<![\w=])(?:{_QUOTED}|'[^']*?\.\.\.)
-    | \brow\ (?P<row>\d+)(?P<empty>:\ (?:nan|None|NaT)\b)?
-    | (?<![\w-])(?<!--set\ )(?P<name>\w+)=(?P<value>{_QUOTED}|-?\w+(?:\.\d+)?|)""",
-    re.VERBOSE,
-)
-# Advice that only a programmer could follow, and what to do about a file.
-_ADVICE = {
-    r"Convert them first: .* for (?:day|month|year) first\.": "Pass --dates dmy or --dates mdy.",
-    r"Read the file with decimal= and thousands=": "Name the decimal mark with --decimal",
-    r"try header=None": "add a line of column names",
-    r"try skiprows= or header=": "pass --skip with the number of lines above the header",
-    r",? or convert [\w ]+ with pd\.to_\w+[^.]*": "",
-    r", which may be 'mixed'": "",
-    r"convert [\w ]+ with pd\.to_numeric or pd\.to_datetime": "sort the rows, or use --time",
-    r"[Cc]onvert [\w ]+ with pd\.to_datetime.*?(?=\.(?: |$))": "write the dates as in 2024-03-05",
-    r"[Cc]onvert [\w ]+ with pd\.to_timedelta": "write durations as in 7D or 36h",
-    r"; tz_localize gives dates a time zone": "",
-    r" or an index level": "",
-    r" with df\.sample\(frac=1\)": "",
-    r"-np\.expm1\(-E\)": "1 - exp(-E)",
-    r"\bnp\.exp\(": "exp(",
-    r", as with dtype= in pd\.read_csv": "",
-    r"Pass the same ones, use Logbook\.open,": "Leave those flags out,",
+# The arguments that have a flag of their own. Any other goes through --counts or --set.
+_FLAGS = {
+    "alpha": "--alpha",
+    "batch": "--batch",
+    "by": "--by",
+    "decimal": "--decimal",
+    "dry_run": "--dry-run",
+    "e": "--p",
+    "encoding": "--encoding",
+    "id": "--id",
+    "look": "--look",
+    "method": "--method",
+    "p": "--p",
+    "per": "--per",
+    "reason": "--correct",
+    "remove": "--remove",
+    "rename": "--rename",
+    "sep": "--sep",
+    "time": "--time",
 }
+_COUNTS = frozenset(
+    {
+        "alternative",
+        "n",
+        "events",
+        "mean",
+        "sd",
+        "variance",
+        "experiment",
+        "arm",
+        "control",
+        "share",
+    }
+)
+_SEPARATOR_NAMES = {"\t": "tab", " ": "space", r"\s+": "space"}
+_LONGEST_VALUE = 200  # letters; nobody would paste more
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def for_a_shell(message: str, unit: str) -> str:
-    for pattern, advice in _ADVICE.items():
-        message = re.sub(pattern, advice, message)
-    message = re.sub(r"(?<=\. )write (?=the dates|durations)", "Write ", message)
+class ShellPhrasing(Phrasing):
+    """Names arguments as flags that can be pasted into a shell, and rows as the file has them."""
 
-    def reword(piece: re.Match[str]) -> str:
-        name, value = piece["name"], piece["value"]
-        if piece["row"]:
-            return f"{unit} {piece['row']}" + ": no value" * bool(piece["empty"])
-        if name not in _FLAGS and name not in _OPTIONS:
-            return piece[0]
-        if value in ("True", "False"):
-            value = value.lower()
-        elif value[:1] == "'" and shlex.quote(value[1:-1]) == value[1:-1] and name not in _FLAGS:
-            value = value[1:-1]
-        return (
-            f"{_FLAGS[name]} {value}".rstrip()
-            if name in _FLAGS
-            else f"--set {name}={value or '...'}"
-        )
+    is_shell = True
 
-    return _PIECES.sub(reword, message)
+    def __init__(self) -> None:
+        self.row_noun = "row"  # becomes "line" once the file is known to be text
+
+    def row(self, label: Hashable) -> str:
+        return f"{self.row_noun} {show(label)}"
+
+    def argument(self, name: str, value: object) -> str:
+        if name not in _FLAGS and name not in _COUNTS:
+            return _assignment("--set", name, _as_setting(value))
+        if isinstance(value, dict):
+            value = [f"{old}={new}" for old, new in value.items()]
+        if isinstance(value, list | tuple):
+            return " ".join(self.argument(name, each) for each in value)
+        if name in _COUNTS:
+            return _assignment("--counts", name, "..." if value is ... else str(value))
+        if value is ... or value is True:
+            return _FLAGS[name]
+        if name == "sep" and value in _SEPARATOR_NAMES:
+            return f"--sep {_SEPARATOR_NAMES[str(value)]}"
+        return with_value(_FLAGS[name], value)
+
+
+def with_value(flag: str, value: object) -> str:
+    """Write a flag and its value. Text is always quoted, to set it off from the sentence."""
+    if not isinstance(value, str):
+        return f"{flag} {shlex.quote(str(value))}"
+    # A name that was wrapped over two lines is found with a space in place of the break.
+    text = re.sub(r"[\t\r\n]+", " ", value)
+    if len(text) > _LONGEST_VALUE:
+        text = text[:_LONGEST_VALUE] + "..."
+    quoted = shlex.quote(text)
+    if quoted == text:
+        quoted = f"'{text}'"
+    if text.startswith("-"):  # on its own, it would be taken for another flag
+        return f"{flag}={quoted}"
+    return f"{flag} {quoted}"
+
+
+def _assignment(flag: str, name: str, text: str) -> str:
+    return f"{flag} {name}={shlex.quote(text)}"
+
+
+def _as_setting(value: object) -> str:
+    """Write a value so that --set reads it back as it is."""
+    if value is ...:
+        return "..."
+    if isinstance(value, str) and parse_value(value) == value:
+        return value
+    return json.dumps(value, default=str, ensure_ascii=False)
 
 
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda letter: repr(letter[0])[1:-1], text)
+    return _CONTROL_CHARACTER.sub(lambda match: repr(match[0]).strip("'"), text)
