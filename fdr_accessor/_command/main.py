@@ -13,9 +13,9 @@ from fdr_accessor._command.deciding import Decider, Decisions
 from fdr_accessor._command.progress import working
 from fdr_accessor._command.request import Request, parse
 from fdr_accessor._command.table import FileTable, as_text, unit
-from fdr_accessor._command.wording import ShellPhrasing, printable
+from fdr_accessor._command.wording import ShellPhrasing
 from fdr_accessor._command.writing import Output
-from fdr_accessor._messages import collect_notices, phrased, without_repeats
+from fdr_accessor._messages import collect_notices, phrased, printable, without_repeats
 
 # Bad input raises one of these. Any other error is a bug, and keeps its traceback.
 _EXPECTED = (ValueError, KeyError, TypeError, OSError, ImportError, OverflowError, MemoryError)

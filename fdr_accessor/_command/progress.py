@@ -8,6 +8,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 DELAY = 1.0  # seconds before anything is shown
+_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+_COUNT = "{desc} {n:,} {elapsed}"
 
 
 def _is_watched() -> bool:
@@ -20,10 +22,7 @@ def counted(items: Iterable[T], label: str, total: int | None) -> Iterable[T]:
         return items
     from tqdm import tqdm
 
-    if total:
-        shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    else:
-        shape = "{desc} {n:,} {elapsed}"
+    shape = _BAR if total else _COUNT
     return tqdm(items, desc=label, total=total, leave=False, delay=DELAY, bar_format=shape)
 
 

@@ -15,8 +15,7 @@ from fdr_accessor._command.deciding import Decider, Decisions
 from fdr_accessor._command.request import Request
 from fdr_accessor._command.table import FileTable, find
 from fdr_accessor._command.writing import is_same_file
-from fdr_accessor._logbook import database, state_rows
-from fdr_accessor._logbook import ids
+from fdr_accessor._logbook import database, ids, state_rows
 from fdr_accessor._logbook.book import Logbook
 from fdr_accessor._messages import collect_notices, name_row, show
 from fdr_accessor._saving import document

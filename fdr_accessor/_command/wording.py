@@ -44,7 +44,6 @@ _COUNTS = frozenset(
 )
 _SEPARATOR_NAMES = {"\t": "tab", " ": "space", r"\s+": "space"}
 _LONGEST_VALUE = 200  # letters; nobody would paste more
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class ShellPhrasing(Phrasing):
@@ -101,8 +100,3 @@ def _as_setting(value: object) -> str:
     if isinstance(value, str) and parse_value(value) == value:
         return value
     return json.dumps(value, default=str, ensure_ascii=False)
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return _CONTROL_CHARACTER.sub(lambda match: repr(match[0]).strip("'"), text)
