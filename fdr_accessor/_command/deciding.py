@@ -52,6 +52,7 @@ class Decider:
 
         self.settings = Settings(self.method, self.options)
         self.labels = columns.names_in(self.options.get("by"))  # columns that must stay text
+        self.expects_pending = self.options.get("missing") == "pending"
 
     @property
     def named(self) -> list[str]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import pandas as pd
 
-from fdr_accessor._command import columns, reading
+from fdr_accessor._command import columns, reading, sections
 from fdr_accessor._command.deciding import Decider, Decisions
 from fdr_accessor._command.progress import working
 from fdr_accessor._command.request import Request, parse
@@ -96,8 +96,9 @@ def _read(request: Request, decider: Decider, phrasing: ShellPhrasing) -> FileTa
 
 def _test(table: FileTable, decider: Decider) -> tuple[FileTable, str]:
     """Give the table with its decisions, and their summary."""
+    tests = sections.without_headings(table, decider.expects_pending)
     with working("Testing"):
-        decisions = decider.decide(table)
+        decisions = decider.decide(tests)
     return _with_decisions(table, decisions), decisions.report
 
 
@@ -106,7 +107,7 @@ def _with_decisions(table: FileTable, decisions: Decisions) -> FileTable:
     carried = set(decisions.result.columns) - set(decisions.added)
     kept = [place for place, name in enumerate(table.names) if name in carried]
     own = table.cells.iloc[:, kept]
-    added = decisions.result[decisions.added]
+    added = sections.with_heading_rows(decisions.result[decisions.added], table)
     return FileTable(pd.concat([own, added], axis=1), table.source)
 
 

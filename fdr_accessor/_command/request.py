@@ -162,7 +162,7 @@ def _parser() -> argparse.ArgumentParser:
         type=_lines,
         action="extend",
         default=[],
-        help="lines that are no tests, such as 2,40-42,last",
+        help="lines that are no tests, such as 2,40-42,last or 40-last",
     )
     return parser
 
@@ -209,6 +209,8 @@ def _lines(text: str) -> list[range]:
     for part in text.replace(" ", "").split(","):
         if part == "last":
             spans.append(LAST_ROW)
+        elif re.fullmatch(r"\d+-last", part):
+            spans.append(range(int(part.removesuffix("-last")), sys.maxsize))
         elif re.fullmatch(r"\d+(?:-\d+)?", part):
             first, _, last = part.partition("-")
             spans.append(range(int(first), int(last or first) + 1))

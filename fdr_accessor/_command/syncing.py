@@ -65,6 +65,7 @@ class Syncer(Decider):
 
         super().__init__(method, options, request.hints)
         self.labels = [*self.ids, *self.labels]
+        self.expects_pending = True
 
     def decide(self, table: FileTable) -> Decisions:
         frame = columns.typed(table, self.hints, self.wanted, self.options, self.ids)
