@@ -13,7 +13,7 @@ from fdr_accessor._command.deciding import Decider, Decisions
 from fdr_accessor._command.progress import working
 from fdr_accessor._command.request import Request, parse
 from fdr_accessor._command.table import FileTable, as_text, unit
-from fdr_accessor._command.wording import ShellPhrasing
+from fdr_accessor._command.wording import ShellPhrasing, with_flags
 from fdr_accessor._command.writing import Output
 from fdr_accessor._messages import collect_notices, phrased, printable, without_repeats
 
@@ -130,7 +130,7 @@ def _preview(result: pd.DataFrame) -> str:
 
 
 def _say(kind: str, message: str) -> None:
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
+    print(f"{kind}: {printable(with_flags(message))}", file=sys.stderr)
 
 
 def _describe(error: Exception) -> str:

@@ -100,3 +100,9 @@ def _as_setting(value: object) -> str:
     if isinstance(value, str) and parse_value(value) == value:
         return value
     return json.dumps(value, default=str, ensure_ascii=False)
+
+
+def with_flags(message: str) -> str:
+    """Reword the messages that do not use `argument` yet."""
+    message = re.sub(r"\b(changed|late|gamma)='(\w+)'", r"--set \1=\2", message)
+    return re.sub(r"\btime=(?= )", "--time", message)
