@@ -1,7 +1,9 @@
 """FDP-hat for thresholds that a user set, and the first stage at which it passes alpha."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,37 +12,40 @@ from pandas.api.extensions import ExtensionArray
 from fdr_accessor import _checks
 from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings
-from fdr_accessor._arrays.segments import places, streams_of
+from fdr_accessor._arrays.segments import pick, places, streams_of
 from fdr_accessor._arrays.types import Array, Bools, Floats
 from fdr_accessor._calls import tables
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.numbers import read_numbers
 from fdr_accessor._core.per_test import PerRow
+from fdr_accessor._diagnostics import audits, planning
 from fdr_accessor._diagnostics.review import review
-from fdr_accessor._engine import continuation, step
+from fdr_accessor._engine import step
 from fdr_accessor._engine.state import State, enrol, start
 from fdr_accessor._engine.timeline import lay_out
-from fdr_accessor._messages import show, show_some, warn
-from fdr_accessor._report import display, estimates, staging
-from fdr_accessor._report.calls import Argument, column_argument
-from fdr_accessor._table import output
-from fdr_accessor._table.earlier_results import MAIN, as_floats, own_extras, text_labels
-from fdr_accessor._table.read import Table, check_gaps, read_table
-from fdr_accessor._table.record import (
-    ARRAY,
-    Record,
-    arguments,
-    fingerprint,
-    ordering_roles,
-    records,
-    stops_of,
+from fdr_accessor._messages import collect_notices, show, show_some
+from fdr_accessor._report import display, estimates, staging, watched_books
+from fdr_accessor._report.calls import Argument
+from fdr_accessor._report.origin import (
+    Origin,
+    find_origin,
+    names_the_tests,
+    numbers_in,
+    recorded_arguments,
 )
-from fdr_accessor._table.roles import resolve
+from fdr_accessor._table import output
+from fdr_accessor._table.book_record import figure
+from fdr_accessor._table.earlier_results import text_labels
+from fdr_accessor._table.read import Table, read_table
+from fdr_accessor._table.record import stops_of
+from fdr_accessor._table.roles import Extent, resolve
 
 _ADDED = ("stage", "rejected", "fdp_hat", "overspent")
-_OPTIONS = (*ROLES, "infer", "by", "missing")
+_METADATA = (*ROLES, "infer", "by", "missing")
+_BOOK_VALUES = "the logbook's p-values"  # a column's name that no user's table has
 # How far FDP-hat may pass alpha, as a share of it: for sums, and for thresholds kept as float32.
-_ROUNDING, _ROUNDING_32 = 1e-9, 1e-6
+_ROUNDING = 1e-9
+_ROUNDING_32 = 1e-6
 
 _SCOPE = (
     "An audit can refute one condition of three, but not prove it: the rule must stay within "
@@ -54,7 +59,7 @@ _SCOPE = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Audit:
-    """What `audit` found. The accessor's method describes the attributes."""
+    """What `audit` found. The accessor's method describes the attributes. Pickles name it."""
 
     table: pd.DataFrame
     fdp_hat: pd.Series
@@ -64,171 +69,193 @@ class Audit:
     first_stream: Hashable
     alpha: float
     estimate: str
+    earn_first: bool = False
 
     @property
     def within_budget(self) -> bool:
         return self.first_stage is None
 
-    def _parts(self) -> tuple[dict[str, str], pd.DataFrame]:
-        verdict = f"FDP-hat stays within alpha = {self.alpha:g} at every stage."
-        figures = self.streams
-        if self.within_budget:
-            figures = figures.drop(columns=["first_stage", "first_row"])
-        else:
-            verdict = (
-                f"FDP-hat first exceeds alpha = {self.alpha:g} at stage {self.first_stage:,} "
-                f"(row {show(self.first_row)})."
-            )
-            if len(figures) > 1:
-                n_over = figures["first_stage"].count()
-                verdict += (
-                    f" That is in stream {show(self.first_stream)}; streams that overspend: "
-                    f"{n_over:,} of {len(figures):,}."
-                )
-        estimate = estimates.ESTIMATES[self.estimate]
-        scope = f"{_SCOPE} {estimate.caveat}".strip()
-        return {"verdict": verdict, "estimate": estimate.title, "scope": scope}, figures
-
     def __repr__(self) -> str:
-        return display.as_text(*self._parts())
+        return display.as_text(self._texts(), self._figures())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._parts())
+        return display.as_html(self._texts(), self._figures())
+
+    def _texts(self) -> dict[str, str]:
+        estimate = estimates.ESTIMATES[self.estimate]
+        title = estimate.title
+        caveat = estimate.caveat
+        if self.earn_first:
+            title += ", with earn_first: the costs over one more than the rejections"
+            caveat = estimates.EARN_FIRST_CAVEAT
+        scope = f"{_SCOPE} {caveat}".strip()
+        return {"verdict": self._verdict(), "estimate": title, "scope": scope}
+
+    def _verdict(self) -> str:
+        if self.within_budget:
+            return f"FDP-hat stays within alpha = {self.alpha:g} at every stage."
+        verdict = (
+            f"FDP-hat first exceeds alpha = {self.alpha:g} at stage {self.first_stage:,} "
+            f"(row {show(self.first_row)})."
+        )
+        if len(self.streams) > 1:
+            n_overspending = self.streams["first_stage"].count()
+            verdict += (
+                f" That is in stream {show(self.first_stream)}; streams that overspend: "
+                f"{n_overspending:,} of {len(self.streams):,}."
+            )
+        return verdict
+
+    def _figures(self) -> pd.DataFrame:
+        if self.within_budget:
+            return self.streams.drop(columns=["first_stage", "first_row"])
+        return self.streams
+
+
+class _Judged(NamedTuple):
+    """What an audit finds for each row."""
+
+    rejected: Bools
+    fdp_hat: Floats
+    overspent: Bools
 
 
 def audit(
     data: pd.DataFrame | pd.Series,
     threshold: PerRow,
     own: dict[str, PerRow],
-    options: dict[str, PerRow],
+    metadata: dict[str, PerRow],
 ) -> Audit:
-    """`own` has `p`, `prefix`, and those of lam, tau, investing and alpha that were given."""
-    if unknown := [name for name in options if name not in _OPTIONS]:
-        raise TypeError(
-            f"audit has no argument {show(unknown[0])}. It takes threshold, lam, tau, investing, "
-            f"alpha, p, prefix, {', '.join(_OPTIONS)}."
-        )
-    name = estimates.choose(own)
-    given: dict[str, Argument] = {**own, **options}
-    given.pop("investing", None)
-    prefix, record = _record_of(data, threshold)
-    if record is not None and isinstance(data, pd.DataFrame):
-        given |= _as_recorded(data, record, given)
-    frame, settings = tables.as_frame(data, Settings(estimates.ESTIMATES[name].method, given))
-    _check_room(frame, settings.prefix)
-    # Without the result's columns, a blank row is blank again.
-    ours = [] if record is None else [prefix + n for n in MAIN] + own_extras(frame, prefix)
-    source = output.without(frame, ours)
-    table = read_table(source, settings, {}, "whole" if record is None else "unknown")
-    check_gaps(table, source, "p", unasked=False)
-    column = _threshold_column(frame, threshold, table)
-    state, stages = _check_order(table, settings)
-    thresholds = _read_thresholds(column, table, record)
-    # A threshold of 0 may mean that testing had stopped, and then not even p = 0 is rejected.
-    stopped = (thresholds == 0) & (table.values == 0)
-    if record is not None:
-        _check_result(frame, prefix, thresholds, record)
-        decided = _beside(frame, prefix + "rejected")
-        stopped &= bool(stops_of(record)) and (decided is None or decided != 1)
-    values = np.where(stopped, 1.0, table.values)
-    rejected, fdp_hat = step.judge(settings, state, values, table.per_test, thresholds, *stages)
-    fdp_hat[np.isnan(table.values)] = np.nan
+    """Audit a table's thresholds.
 
-    is_narrow = str(column.cells.dtype).lower() in ("float32", "float[pyarrow]")
+    `own` has p, prefix, investing and earn_first, and those of lam, tau and alpha that were given.
+    """
+    _check_names(metadata)
+    estimate = estimates.choose(own)
+    earn_first = "earn_first" in estimates.asked_for(own)
+    given: dict[str, Argument] = {**own, **metadata}
+    del given["investing"]  # the estimate's method says that
+    if not earn_first:
+        given.pop("earn_first", None)  # not every method takes it
+
+    origin = find_origin(data, threshold)
+    book_values = _values_in_book(data, origin, given, estimate)
+    if origin is not None:
+        given |= recorded_arguments(origin, given)
+    frame, settings = tables.as_frame(data, Settings(estimates.ESTIMATES[estimate].method, given))
+    _check_room(frame, settings.prefix)
+
+    # A book has checked its values already, in columns that the user knows.
+    with nullcontext() if book_values is None else collect_notices():
+        table = _read_tests(frame, settings, origin, book_values)
+        column = _threshold_column(frame, threshold, table)
+        state = _check_order(table, settings)
+    stages = staging.stages_of(table)
+    thresholds = _read_thresholds(column, table, may_pass_one=origin is not None)
+    tolerance = _tolerance(column)
+    if earn_first and estimate == "saffron":
+        _check_below_lam(column, thresholds / (1 + tolerance), table, settings)
+
+    values = _without_stopped_zeros(table.values, thresholds, origin)
+    rejected, fdp_hat = step.judge(
+        settings, state, values, table.per_test, thresholds, stages.rows, stages.bounds
+    )
+    fdp_hat[np.isnan(table.values)] = np.nan
     alpha = settings.procedure.alpha
-    overspent = fdp_hat > alpha * (1 + (_ROUNDING_32 if is_narrow else _ROUNDING))
-    if record is not None:
-        estimates.check_choice(record, own, bool(overspent.any()))
-    elif overspent.any() and str(column.name).endswith("threshold"):
-        theirs = _beside(frame, prefix + "fdp_hat")
-        if theirs is not None and not np.allclose(theirs, fdp_hat, rtol=1e-3, equal_nan=True):
-            estimates.check_unrecorded(prefix + "fdp_hat", own)
-    stage = pd.array(np.zeros(len(frame), dtype=np.int64), dtype="Int64")
-    stage[stages.rows] = places(stages.bounds, np.zeros(len(stages.bounds) - 1, dtype=np.int64))
-    stage[np.isnan(table.values)] = pd.NA
-    streams = _by_stream(frame.index, table, stages, rejected, fdp_hat, overspent)
-    over = streams[streams["first_stage"].notna().to_numpy()]
-    first = over.iloc[over["first_stage"].to_numpy(dtype=np.int64).argmin()] if len(over) else None
-    columns: list[Array | ExtensionArray] = [stage, rejected, fdp_hat, overspent]
-    added = {settings.prefix + name: cells for name, cells in zip(_ADDED, columns, strict=True)}
+    judged = _Judged(rejected, fdp_hat, overspent=fdp_hat > alpha * (1 + tolerance))
+
+    if origin is None:
+        _check_unrecorded(frame, threshold, column, judged, own)
+    else:
+        _check_origin(origin, judged, own)
+    streams = _by_stream(frame.index, table, stages, judged)
+    first = _first_overspending(streams, has_streams=bool(table.by))
     return Audit(
-        table=output.with_columns(frame, added),
+        table=_annotate(frame, settings.prefix, stages, judged),
         fdp_hat=pd.Series(fdp_hat, frame.index, name="fdp_hat", copy=True),
         streams=streams,
-        first_stage=None if first is None else int(first["first_stage"]),
-        first_row=None if first is None else first["first_row"],
-        first_stream=None if first is None or not table.by else first.name,
+        first_stage=first.stage,
+        first_row=first.row,
+        first_stream=first.stream,
         alpha=alpha,
-        estimate=name,
+        estimate=estimate,
+        earn_first=earn_first,
     )
 
 
-def _record_of(data: pd.DataFrame | pd.Series, threshold: PerRow) -> tuple[str, Record | None]:
-    """Find the prefix of these thresholds, and the call that set them if a method did."""
-    if not (isinstance(data, pd.DataFrame) and isinstance(threshold, str)):
-        return "", None
-    prefix = threshold.removesuffix("threshold")
-    record = records(data).get(prefix) if prefix != threshold else None
-    if record and "e" in record["columns"]:
-        raise ValueError(
-            f"Column {show(threshold)} holds {record['method']}'s thresholds for e-values, and an "
-            "audit is for p-values. Its fdp_hat column already has the estimate."
-        )
-    return prefix, record
-
-
-def _as_recorded(
-    frame: pd.DataFrame, record: Record, given: dict[str, Argument]
-) -> dict[str, Argument]:
-    """Read a method's own thresholds with the columns that it used, unless others are named."""
-    names = ["p"] * (given["p"] is None) + ["by"] * ("by" not in given)
-    found = {"missing": given.get("missing", str(record["settings"]["missing"]))}
-    if not given.keys() & {*ROLES, "infer"}:
-        found["infer"] = False
-        if record.get("staged"):
-            found["time"] = _stage_times(frame, record)
-        else:
-            names += [n for n in ordering_roles(arguments(record)) if _has_rows(record, n)]
-    for name in names:
-        if name in record["columns"]:
-            found[name] = column_argument(frame, record, name)
-        elif name in record["settings"]:
-            raise ValueError(
-                f"{record['method']} got {name} as an array, which its result does not keep. "
-                "Pass audit the same metadata and by."
+def _check_names(metadata: Mapping[str, PerRow]) -> None:
+    for name in metadata:
+        if name not in _METADATA:
+            raise TypeError(
+                f"audit has no argument {show(name)}. It takes threshold, lam, tau, investing, "
+                f"earn_first, alpha, p, prefix, {', '.join(_METADATA)}."
             )
-    return found
-
-
-def _has_rows(record: Record, role: str) -> bool:
-    """Tell a column or an array from one lag for all, which changes no order."""
-    return role in record["columns"] or record["settings"][role] == ARRAY
-
-
-def _stage_times(frame: pd.DataFrame, record: Record) -> Floats:
-    """Give a history's stages as times. Tests without a result come last."""
-    name = record["added"][0].removesuffix("threshold") + "stage"
-    stages = _beside(frame, name)
-    if stages is None:
-        raise ValueError(f"A history needs its column {show(name)}, which orders its tests.")
-    return np.nan_to_num(stages, nan=np.nanmax(stages, initial=0) + 1)
-
-
-def _beside(frame: pd.DataFrame, name: str) -> Floats | None:
-    labels = text_labels(frame)
-    return as_floats(frame.iloc[:, labels.index(name)]) if name in labels else None
 
 
 def _check_room(frame: pd.DataFrame, prefix: str) -> None:
+    """Refuse a table that already has a column which the audit adds."""
     labels = text_labels(frame)
-    if taken := [prefix + name for name in _ADDED if prefix + name in labels]:
+    taken = [prefix + name for name in _ADDED if prefix + name in labels]
+    if taken:
         raise ValueError(
             f"The table already has {show_some(taken)}, which the audit would overwrite. "
             f"Give it another prefix, as in prefix={show('second_' + prefix)}."
         )
 
 
+def _values_in_book(
+    data: pd.DataFrame | pd.Series,
+    origin: Origin | None,
+    given: Mapping[str, Argument],
+    estimate: str,
+) -> Floats | None:
+    """Give the values that a logbook judged, where the table's own p-values need not be those."""
+    book = None if origin is None else origin.book
+    if origin is not None and book is not None and origin.is_intact():
+        if "look" in book:
+            is_usable = estimate == "lord" and not names_the_tests(given)
+        else:
+            is_usable = book["source"] == "sync" and given["p"] is None
+        if is_usable:
+            return figure(book, "value", len(data))
+    watched_books.refuse_looks(
+        data,
+        "this audit",
+        "To audit the book's own thresholds, call book.history().onlinefdr.audit(), with no "
+        "argument but alpha.",
+    )
+    return None
+
+
+def _read_tests(
+    frame: pd.DataFrame, settings: Settings, origin: Origin | None, book_values: Floats | None
+) -> Table:
+    """Read the p-values and the metadata."""
+    extent: Extent = "whole"
+    if origin is not None:
+        extent = "unknown"
+        frame = output.without(frame, origin.result_columns())  # so a blank row is blank again
+    if book_values is not None:
+        frame = frame.assign(**{_BOOK_VALUES: book_values})
+        settings = settings.reading(_BOOK_VALUES)
+    table = read_table(frame, settings, {}, extent)
+    planning.check_any_test(table, "p")
+    return table
+
+
+def _check_order(table: Table, settings: Settings) -> State:
+    """Give the errors and warnings that a method would, and a new state for the table's streams."""
+    state, _ = enrol(settings, start(settings), table.keys)
+    lineup = staging.lineup_of(table)
+    timeline = lay_out(table, lineup, state.clock.counts)
+    planning.check_batch_order(table, timeline)
+    values = pick(table.values, timeline.rows)
+    review(settings, table, lineup, timeline, state.keys, values, None)
+    return state
+
+
 def _threshold_column(frame: pd.DataFrame, given: PerRow, table: Table) -> Column:
+    """Find the thresholds: a column, an array, or one number for all tests."""
     if isinstance(given, float | np.floating):
         given = np.full(len(frame), _checks.number("threshold", given, _checks.CLOSED_UNIT))
     column = resolve(frame, given, "threshold")
@@ -240,67 +267,138 @@ def _threshold_column(frame: pd.DataFrame, given: PerRow, table: Table) -> Colum
     return column
 
 
-def _check_result(frame: pd.DataFrame, prefix: str, thresholds: Floats, record: Record) -> None:
-    """Warn of a changed result, which is no error: one may want to audit edited thresholds."""
-    intact, fdp_hat = len(frame) == record["rows"], _beside(frame, prefix + "fdp_hat")
-    if intact and fdp_hat is not None:
-        intact = fingerprint(thresholds, fdp_hat) == record["fingerprint"]
-    if not intact:
-        warn(
-            "audit_of_edited_result",
-            f"This table is not as {record['method']} returned it: it was filtered, reordered or "
-            "edited.",
-            "The audit takes these rows as the whole stream, in the order of testing.",
-        )
-
-
-def _read_thresholds(column: Column, table: Table, record: Record | None) -> Floats:
+def _read_thresholds(column: Column, table: Table, may_pass_one: bool) -> Floats:
+    """Read a threshold for each p-value. A method with much wealth may set one above 1."""
     thresholds = read_numbers(column)
-    # A method with much wealth and a small group can pass 1.
-    possible = thresholds >= 0 if record else _checks.CLOSED_UNIT.holds(thresholds)
-    bad = ~possible & ~np.isnan(table.values)
-    if bad.any():
+    is_possible = thresholds >= 0
+    if not may_pass_one:
+        is_possible &= thresholds <= 1
+    is_bad = ~is_possible & ~np.isnan(table.values)
+    if is_bad.any():
         advice = "Each p-value needs a threshold in [0, 1]; give 0 where nothing could be rejected."
-        column.refuse(bad, "has missing or impossible thresholds", advice)
+        column.refuse(is_bad, "has missing or impossible thresholds", advice)
     return thresholds
 
 
-def _check_order(table: Table, settings: Settings) -> tuple[State, staging.Stages]:
-    """Put the tests in order, with the errors and the warnings that a method would give."""
-    state = enrol(settings, start(settings), table.keys)[0]
-    lineup = staging.lineup_of(table)
-    timeline = lay_out(table, lineup, state.clock.counts)
-    continuation.follow_labels(state.clock, table, timeline, remember=False)
-    values = table.values if timeline.rows is None else table.values[timeline.rows]
-    review(settings, table, lineup, timeline, state.keys, values, None)
-    return state, staging.stages_of(table)
+def _tolerance(column: Column) -> float:
+    """Give the relative error that rounding may have left in sums of these thresholds."""
+    if str(column.cells.dtype).lower() in ("float32", "float[pyarrow]"):
+        return _ROUNDING_32
+    return _ROUNDING
+
+
+def _check_below_lam(column: Column, thresholds: Floats, table: Table, settings: Settings) -> None:
+    """Refuse thresholds at which a rejected test could have a cost, as earn_first needs."""
+    lam = table.per_test.get("lam", settings.procedure.per_test["lam"])
+    is_above = (thresholds > lam) & ~np.isnan(table.values)
+    if is_above.any():
+        advice = "earn_first has no guarantee then. Leave it out, or audit with a larger lam."
+        column.refuse(is_above, "has thresholds above lam", advice)
+
+
+def _without_stopped_zeros(p: Floats, thresholds: Floats, origin: Origin | None) -> Floats:
+    """Replace p = 0 by 1 where a threshold of 0 means that testing had stopped."""
+    is_stopped = (thresholds == 0) & (p == 0)
+    if origin is not None:
+        if not stops_of(origin.record):
+            return p
+        rejected = numbers_in(origin.frame, origin.prefix + "rejected")
+        if rejected is not None:
+            is_stopped &= rejected != 1  # before the stop, a weight of 0 still rejects p = 0
+    return np.where(is_stopped, 1.0, p)
+
+
+def _check_origin(origin: Origin, judged: _Judged, own: Mapping[str, PerRow]) -> None:
+    """Warn if the audit of a method's result does not judge what the method did."""
+    if not origin.is_intact():
+        audits.warn_of_edited_result(origin.record["method"])
+    elif origin.lacks_results():
+        audits.warn_of_partial_stream(is_from_book=origin.book is not None)
+    estimates.check_choice(origin.record, own, bool(judged.overspent.any()))
+
+
+def _check_unrecorded(
+    frame: pd.DataFrame,
+    threshold: PerRow,
+    column: Column,
+    judged: _Judged,
+    own: Mapping[str, PerRow],
+) -> None:
+    """Warn if the default estimate overspends on what looks like a result without its record."""
+    if estimates.asked_for(own) or not judged.overspent.any():
+        return
+    if not str(column.name).endswith("threshold"):
+        return
+    prefix = threshold.removesuffix("threshold") if isinstance(threshold, str) else ""
+    theirs = numbers_in(frame, prefix + "fdp_hat")
+    if theirs is not None and not np.allclose(theirs, judged.fdp_hat, rtol=1e-3, equal_nan=True):
+        audits.warn_of_unrecorded_estimate(prefix + "fdp_hat")
+
+
+def _annotate(
+    frame: pd.DataFrame, prefix: str, stages: staging.Stages, judged: _Judged
+) -> pd.DataFrame:
+    """Add the audit's columns to the user's table."""
+    n_streams = len(stages.bounds) - 1
+    stage = pd.array(np.zeros(len(frame), dtype=np.int64), dtype="Int64")
+    stage[stages.rows] = places(stages.bounds, np.zeros(n_streams, dtype=np.int64))
+    stage[np.isnan(judged.fdp_hat)] = pd.NA
+    added: dict[str, Array | ExtensionArray] = {
+        prefix + "stage": stage,
+        prefix + "rejected": judged.rejected,
+        prefix + "fdp_hat": judged.fdp_hat,
+        prefix + "overspent": judged.overspent,
+    }
+    return output.with_columns(frame, added)
 
 
 def _by_stream(
-    labels: pd.Index,
-    table: Table,
-    stages: staging.Stages,
-    rejected: Bools,
-    fdp_hat: Floats,
-    overspent: Bools,
+    row_labels: pd.Index, table: Table, stages: staging.Stages, judged: _Judged
 ) -> pd.DataFrame:
-    index, owners = staging.index_of(table), streams_of(stages.bounds)
+    """Give a row of figures for each stream."""
+    index = staging.index_of(table)
+    starts = stages.bounds[:-1]
+    n_tests = np.diff(stages.bounds)
+    has_tests = n_tests > 0
     highest = np.full(len(index), np.nan)
-    some = np.diff(stages.bounds) > 0
-    highest[some] = np.maximum.reduceat(fdp_hat[stages.rows], stages.bounds[:-1][some])
-    over = np.flatnonzero(overspent[stages.rows])
-    firsts = over[np.diff(owners[over], prepend=-1) > 0]
-    stage = pd.array([None] * len(index), dtype="Int64")
-    stage[owners[firsts]] = firsts - stages.bounds[owners[firsts]] + 1
-    row = np.full(len(index), None, dtype=object)
-    for k, label in zip(owners[firsts], labels[stages.rows[firsts]].tolist(), strict=True):
-        row[k] = label
+    highest[has_tests] = np.maximum.reduceat(judged.fdp_hat[stages.rows], starts[has_tests])
+
+    # These are places in `stages.rows`, where each stream's stages stand together and in order.
+    overspending = np.flatnonzero(judged.overspent[stages.rows])
+    streams, earliest = np.unique(streams_of(stages.bounds)[overspending], return_index=True)
+    first_places = overspending[earliest]
+
+    first_stage = pd.array([None] * len(index), dtype="Int64")
+    first_stage[streams] = first_places - starts[streams] + 1
+    first_row = np.full(len(index), None, dtype=object)
+    labels = row_labels[stages.rows[first_places]].tolist()
+    for stream, label in zip(streams, labels, strict=True):
+        first_row[stream] = label  # one at a time, so that a tuple stays one label
+
     figures = {
-        "tests": np.diff(stages.bounds),
-        "rejections": staging.count(table, rejected),
-        "fdp_hat": stages.last(fdp_hat),
+        "tests": n_tests,
+        "rejections": staging.count(table, judged.rejected),
+        "fdp_hat": stages.last(judged.fdp_hat),
         "max_fdp_hat": highest,
-        "first_stage": stage,
-        "first_row": pd.Series(row, dtype=object),
+        "first_stage": first_stage,
+        "first_row": pd.Series(first_row, dtype=object),
     }
     return pd.DataFrame(figures).set_axis(index)
+
+
+class _Overspending(NamedTuple):
+    """Where FDP-hat first passes alpha. All is None if it never does."""
+
+    stage: int | None = None
+    row: Hashable = None
+    stream: Hashable = None
+
+
+def _first_overspending(streams: pd.DataFrame, has_streams: bool) -> _Overspending:
+    """Find the earliest stage at which any stream overspends."""
+    overspending = streams[streams["first_stage"].notna().to_numpy()]
+    if overspending.empty:
+        return _Overspending()
+    first = overspending.iloc[overspending["first_stage"].to_numpy(dtype=np.int64).argmin()]
+    stream = first.name if has_streams else None
+    return _Overspending(int(first["first_stage"]), first["first_row"], stream)

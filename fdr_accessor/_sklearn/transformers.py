@@ -17,6 +17,8 @@ from fdr_accessor._sklearn.base import BaseTransformer
 
 @dataclass(eq=False, repr=False)
 class _WealthTransformer(BaseTransformer):
+    """The arguments that LORD, SAFFRON, alpha-investing and ADDIS share."""
+
     _method: ClassVar[str]
 
     p: Hashable = None
@@ -88,7 +90,7 @@ class LordTransformer(_WealthTransformer):
     tau: float = 1
 
 
-@documented(guarantee=guarantees.FISHER)
+@documented(guarantee=guarantees.FISHER, earning=guarantees.EARN_FIRST)
 @dataclass(eq=False, repr=False, kw_only=True)
 class SaffronTransformer(_WealthTransformer):
     """Add SAFFRON's thresholds and decisions to a table of p-values.
@@ -100,6 +102,7 @@ class SaffronTransformer(_WealthTransformer):
     lam : float, column name or array, default 0.5
         A p-value up to this, in (0, 1), gets its stake back. It must be fixed in advance.
     {schedule}
+    {earn_first}
     {shared}
 
     Attributes
@@ -112,6 +115,9 @@ class SaffronTransformer(_WealthTransformer):
     Notes
     -----
     {guarantee}
+
+    With `earn_first`:
+    {earning}
 
     Examples
     --------
@@ -124,9 +130,11 @@ class SaffronTransformer(_WealthTransformer):
 
     _method = "saffron"
     lam: PerRow = 0.5
+    earn_first: bool = False
 
 
-@documented(guarantee=guarantees.FISHER)
+@documented(guarantee=guarantees.FISHER, earning=guarantees.EARN_FIRST)
+@dataclass(eq=False, repr=False, kw_only=True)
 class AlphaInvestingTransformer(_WealthTransformer):
     """Add alpha-investing's thresholds and decisions to a table of p-values.
 
@@ -135,6 +143,7 @@ class AlphaInvestingTransformer(_WealthTransformer):
     {p}
     {alpha}
     {schedule}
+    {earn_first}
     {shared}
 
     Attributes
@@ -148,6 +157,9 @@ class AlphaInvestingTransformer(_WealthTransformer):
     -----
     {guarantee}
 
+    With `earn_first`:
+    {earning}
+
     Examples
     --------
     >>> from fdr_accessor import AlphaInvestingTransformer
@@ -156,6 +168,7 @@ class AlphaInvestingTransformer(_WealthTransformer):
     """
 
     _method = "alpha_investing"
+    earn_first: bool = False
 
 
 @documented(guarantee=guarantees.ADDIS)
