@@ -22,7 +22,7 @@ from fdr_accessor._report.origin import (
 )
 from fdr_accessor._table.book_record import STATUSES, BookRecord, figure
 from fdr_accessor._table.earlier_results import MAIN, text_labels
-from fdr_accessor._table.record import ARRAY, Record, arguments, records
+from fdr_accessor._table.record import ARRAY, Record, arguments, is_from_book, records
 from fdr_accessor._table.roles import Extent
 
 _ASK_THE_BOOK = "Ask its Logbook: book.next_threshold()."
@@ -77,7 +77,7 @@ def _rerun_own_call(frame: pd.DataFrame, options: Mapping[str, PerRow]) -> _Reru
     try:
         prefix, record = find_record(frame, chosen if isinstance(chosen, str) else None)
         origin = Origin(frame, prefix, record)
-        if _is_from_book(record):
+        if is_from_book(record):
             return _rerun_book(origin)
         return _rerun_recorded(origin)
     except (KeyError, ValueError):
@@ -85,11 +85,6 @@ def _rerun_own_call(frame: pd.DataFrame, options: Mapping[str, PerRow]) -> _Reru
         if rerun is None:
             raise
         return rerun
-
-
-def _is_from_book(record: Record) -> bool:
-    """Tell a logbook's result. Those in old pickles have only "staged" or "synced"."""
-    return bool(record.keys() & {"book", "staged", "synced"})
 
 
 def _rerun_recorded(origin: Origin) -> _Rerun:
@@ -161,7 +156,7 @@ def _rerun_default(frame: pd.DataFrame, options: Mapping[str, PerRow]) -> _Rerun
         return None
     for record in _live_records(frame):
         differences = set(_differing_arguments(record, rerun.record)) - {"p"}
-        if record["method"] == "saffron" and not differences and not _is_from_book(record):
+        if record["method"] == "saffron" and not differences and not is_from_book(record):
             audits.warn_of_rows_as_they_stand()
             return rerun
     return None
@@ -186,7 +181,7 @@ def _check_other_call(frame: pd.DataFrame, rerun: _Rerun, named: bool) -> None:
     method = rerun.settings.method
     earlier = _live_records(frame)
     of_same_method = [record for record in earlier if record["method"] == method]
-    if any(_is_from_book(record) for record in of_same_method):
+    if any(is_from_book(record) for record in of_same_method):
         audits.warn_of_book_as_table(method)
     elif of_same_method:
         left_out = min((_left_out(record, rerun) for record in of_same_method), key=len)

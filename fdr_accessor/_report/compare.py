@@ -58,8 +58,8 @@ def compare(data: pd.DataFrame | pd.Series, methods: Candidates, shared: Options
     watched_books.refuse_looks(
         data,
         "compare",
-        "Compare on each test's p-value at its planned end, or sync the looks into a scratch "
-        "logbook for each setting.",
+        "Compare on a table of its own with each test's p-value at its planned end, or sync the "
+        "looks into a scratch logbook for each setting.",
     )
     candidates = _check_candidates(methods, shared)
 
