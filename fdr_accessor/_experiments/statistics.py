@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, stdtr
+from scipy.special import chdtrc, erfc, stdtr
 from scipy.stats import hypergeom
 
 from fdr_accessor._arrays.types import Bools, Floats, Ints
@@ -119,4 +119,10 @@ def split_pvalues(n: Floats, share: Floats | None, experiment: Ints) -> Floats:
         expected = share * users_per_share[experiment]
         misfit = np.where(expected > 0, np.square(n - expected) / expected, 0.0)
     statistic = np.bincount(experiment, weights=misfit)
-    return np.where(arms >= 2, chdtrc(arms - 1, statistic), np.nan)
+
+    # With two arms the tail is the normal one, which scipy computes many times faster.
+    split_p = erfc(np.sqrt(statistic / 2))
+    has_more = arms > 2
+    split_p[has_more] = chdtrc(arms[has_more] - 1, statistic[has_more])
+    split_p[arms < 2] = np.nan
+    return split_p
