@@ -16,6 +16,7 @@ _SPLIT_LEVEL = 0.001  # for all the experiments of a call together
 _LARGEST_RATIO = 2
 _ENOUGH_EVENTS = 1000
 _LARGEST_SKEW = 0.02
+_BEYOND_CHANCE = 4  # standard deviations
 
 
 class MeanArms(NamedTuple):
@@ -64,6 +65,7 @@ def check_few_events(
     """Look for rates whose normal interval misses too often."""
     smaller_n = np.minimum(n, control_n)
     is_lopsided = np.maximum(n, control_n) > _LARGEST_RATIO * smaller_n
+    is_lopsided &= _differ_in_size(n, control_n)
     smaller_events = np.where(n < control_n, events, control_events)
     # A rate near 1 is as skewed as one near 0.
     rarer_outcome = np.minimum(smaller_events, smaller_n - smaller_events)
@@ -94,6 +96,7 @@ def check_skew(
         skew_of_difference = least_skewness * imbalance / (variance * np.sqrt(variance))
     is_skewed = was_tested & (skew_of_difference > _LARGEST_SKEW)
     if is_skewed.any():
+        is_skewed &= _differ_in_size(variant.n, control.n)
         is_skewed &= _may_be_an_amount(variant) & _may_be_an_amount(control)
     if is_skewed.any():
         warn(
@@ -103,6 +106,11 @@ def check_skew(
             "Use arms of equal size or more users, or cap the largest values at a limit that is "
             "fixed in advance. This does not apply to an outcome that can be negative.",
         )
+
+
+def _differ_in_size(n: Floats, control_n: Floats) -> Bools:
+    """Tell arms of unequal size from an even split, which on its first day can be far from even."""
+    return np.abs(n - control_n) > _BEYOND_CHANCE * np.sqrt(n + control_n)
 
 
 def _may_be_an_amount(arms: MeanArms) -> Bools:

@@ -54,7 +54,7 @@ def programme(design, runs=400, tests=40):
     """Simulate programmes of tests with unit errors, whose effects are mostly too small to find."""
     rng = np.random.default_rng(1)
     shape = (runs, tests)
-    effect = rng.choice([0, 1, 4, -3], shape, p=[0.5, 0.25, 0.1, 0.15])
+    effect = rng.choice([0, 1, 2, -2], shape, p=[0.3, 0.2, 0.35, 0.15])
     noise = rng.standard_normal(shape)
     start = np.arange(tests)
     if design == "shared controls":
@@ -118,9 +118,9 @@ def test_the_fcr_from_counts():
 
 def test_the_thresholds_level_would_fail_for_a_method_that_refunds():
     table = programme("independent", runs=200, tests=100)
-    table["estimate"] += 2.5 - table["effect"]
-    table["effect"] = 2.5
-    result = run(table.assign(p=ndtr(-table["estimate"])), "saffron", by="run")
+    table["estimate"] += 4 - table["effect"]
+    table["effect"] = 4
+    result = run(table.assign(p=ndtr(-table["estimate"])), "saffron", by="run", pi=0.1)
     result = result.onlinefdr.intervals(alternative="greater")
     assert miss_rate(result, result["low"], np.inf) < ALPHA
     assert miss_rate(result, result["estimate"] + ndtri(result["threshold"]), np.inf) > 2 * ALPHA

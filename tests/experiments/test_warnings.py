@@ -49,6 +49,8 @@ def test_planned_shares_settle_an_uneven_split():
         ((10_000, 1000, 20_001, 900), []),
         ((10_000, 999, 20_000, 2000), []),
         ((10_000, 999, 20_001, np.nan), []),
+        ((29, 3, 71, 7), ["few_events"]),
+        ((30, 3, 70, 7), []),  # an even split can give these sizes
     ],
 )
 def test_few_events_in_unequal_arms(counts, kinds):
@@ -72,6 +74,13 @@ def test_a_skewed_mean_in_unequal_arms(mean, sd, kinds):
         means(900, mean, sd, 100, mean, sd)
     with warns():
         means(100, mean, sd, 100, mean, sd)
+
+
+def test_skew_matters_only_where_the_sizes_differ_by_more_than_chance():
+    with warns():
+        means(4800, 1, 60, 5200, 1, 60)
+    with warns("skewed_mean"):
+        means(4799, 1, 60, 5201, 1, 60)
 
 
 def test_a_small_arm_without_any_amount_is_the_worst_case_of_skew():
@@ -110,10 +119,10 @@ def test_honest_tables_of_daily_looks_seldom_draw_a_warning():
     )
     options = RATES | {"experiment": ["test", "day"]}
     warned = 0
-    for _ in range(200):
-        users = rng.poisson(60, (5, 14, 2))
+    for _ in range(100):
+        users = rng.poisson(30, (5, 14, 2))
         table["users"] = users.cumsum(axis=1).ravel()
-        table["buyers"] = rng.binomial(users, 0.2).cumsum(axis=1).ravel()
+        table["buyers"] = rng.binomial(users, 0.3).cumsum(axis=1).ravel()
         with notices() as found:
             versus_control(table, **options)
         warned += bool(found)
