@@ -8,15 +8,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fdr_accessor._arrays.types import Bools, Floats, Ints
-from fdr_accessor._messages import warn
+from fdr_accessor._messages import Notice, warn
 
 _SPLIT_LEVEL = 0.001  # for all the experiments of a call together
 _LARGEST_RATIO = 2
 _ENOUGH_EVENTS = 1000
 _LARGEST_SKEW = 0.02
 _BEYOND_CHANCE = 4  # standard deviations
+
+# Where a table of comparisons keeps its warnings' headlines, by kind.
+_ATTRS_KEY = "onlinefdr_counts"
 
 
 class MeanArms(NamedTuple):
@@ -25,6 +29,32 @@ class MeanArms(NamedTuple):
     n: Floats
     mean: Floats
     sd: Floats
+
+
+def keep_notices(comparisons: pd.DataFrame, notices: list[Notice]) -> None:
+    """Note a call's warnings in its table, so that the reports on a later result can show them."""
+    # The words stay true if rows are dropped later. A p-value of 1 puts no discovery in doubt.
+    headlines = {
+        notice.kind: f"In the counts that the p-values came from, {_lower_first(notice.headline)}"
+        for notice in notices
+        if notice.kind != "undefined_test"
+    }
+    attrs = {key: value for key, value in comparisons.attrs.items() if key != _ATTRS_KEY}
+    if headlines:
+        attrs[_ATTRS_KEY] = headlines
+    comparisons.attrs = attrs
+
+
+def kept_notices(frame: pd.DataFrame) -> list[Notice]:
+    """Give what `keep_notices` noted. The user has seen it: record it, but do not warn again."""
+    headlines = frame.attrs.get(_ATTRS_KEY)
+    if not isinstance(headlines, dict):
+        return []
+    return [Notice(str(kind), str(headline)) for kind, headline in headlines.items()]
+
+
+def _lower_first(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]
 
 
 def check_splits(
@@ -73,8 +103,8 @@ def check_few_events(
     if has_few.any():
         warn(
             "few_events",
-            f"In {_which(has_few, place)}, one arm is less than half the size of the other and "
-            f"has under {_ENOUGH_EVENTS:,} users with the event, or without it.",
+            f"One arm is less than half the size of the other, and has under {_ENOUGH_EVENTS:,} "
+            f"users with the event or without it, in {_which(has_few, place)}.",
             "The p-values hold, but an interval around such an estimate misses more often than "
             "it should. Arms of equal size avoid that.",
         )
@@ -101,8 +131,8 @@ def check_skew(
     if is_skewed.any():
         warn(
             "skewed_mean",
-            f"In {_which(is_skewed, place)}, the outcome looks skewed and the arms differ in "
-            "size, so the p-value may be too small.",
+            f"The outcome looks skewed and the arms differ in size in {_which(is_skewed, place)}, "
+            "so the p-value may be too small.",
             "Use arms of equal size or more users, or cap the largest values at a limit that is "
             "fixed in advance. This does not apply to an outcome that can be negative.",
         )

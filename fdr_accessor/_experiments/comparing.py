@@ -19,7 +19,7 @@ from fdr_accessor._experiments.arguments import (
 )
 from fdr_accessor._experiments.pairing import Pairing, RowNames, pair_long, pair_wide
 from fdr_accessor._experiments.reading import read_arms
-from fdr_accessor._messages import show_some
+from fdr_accessor._messages import collect_notices, pass_on, show_some
 from fdr_accessor._table import foreign
 from fdr_accessor._table.earlier_results import text_labels
 from fdr_accessor._table.output import with_columns
@@ -41,8 +41,12 @@ def compare_table(
     """Give the variants' rows with their results, in the library that the table came from."""
     check_alternative(alternative)
     if isinstance(table, pd.DataFrame):
-        rows, added = _compare(table, alternative, numbers, experiment, arm, control)
-        return _write(table.take(rows), added, alternative)
+        with collect_notices() as notices:
+            rows, added = _compare(table, alternative, numbers, experiment, arm, control)
+        pass_on(notices)
+        comparisons = _write(table.take(rows), added, alternative)
+        diagnostics.keep_notices(comparisons, notices)
+        return comparisons
 
     other = foreign.wrap(table, "n")
     if other is None:

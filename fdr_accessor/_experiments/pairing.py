@@ -29,7 +29,7 @@ class Pairing(NamedTuple):
 class RowNames(NamedTuple):
     """Says which experiment a row belongs to, for messages."""
 
-    index: pd.Index
+    labels: pd.Index  # of the rows
     keys: list[Column]
 
     def experiment(self, row: int) -> str:
@@ -41,7 +41,7 @@ class RowNames(NamedTuple):
 
     def place(self, row: int) -> str:
         """Name a row, and its experiment if there are several."""
-        name = name_row(native(self.index[row]))
+        name = name_row(native(self.labels[row]))
         if not self.keys:
             return name
         return f"{name}, in {self.experiment(row)}"
@@ -78,7 +78,7 @@ def pair_long(names: RowNames, arm: Column, control: Hashable) -> Pairing:
 def _number_experiments(names: RowNames) -> Ints:
     """Number the distinct combinations of the keys from 0."""
     if not names.keys:
-        return np.zeros(len(names.index), dtype=np.int64)
+        return np.zeros(len(names.labels), dtype=np.int64)
     numbers, _ = _number_labels(names.keys[0], names)
     for key in names.keys[1:]:
         more, labels = _number_labels(key, names)
@@ -113,8 +113,8 @@ def _check_no_repeats(experiment_and_arm: Ints, arm: Column, names: RowNames) ->
     first = int(np.argmax(experiment_and_arm == experiment_and_arm[second]))
     raise ValueError(
         f"Column {show(arm.name)} has the arm {_show_label(arm.cells.iloc[second])} twice in "
-        f"{names.experiment(second)}: in {name_row(native(names.index[first]))} and "
-        f"{name_row(native(names.index[second]))}. Each arm needs one row of totals. If the rows "
+        f"{names.experiment(second)}: in {name_row(native(names.labels[first]))} and "
+        f"{name_row(native(names.labels[second]))}. Each arm needs one row of totals. If the rows "
         f"are of different tests, days or metrics, name those columns too in "
         f"{counts_argument('experiment')}."
     )

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from fdr_accessor._diagnostics.counts import kept_notices
 from fdr_accessor._messages import Phrasing, phrased
 from fdr_accessor.experiments import versus_control
 from tests.experiments.support import RATES, arms, means, rates
@@ -19,17 +20,24 @@ def test_uneven_split():
     assert "share=" in found[0].advice
 
 
+def test_a_kept_headline_speaks_of_the_counts_and_not_of_the_rows_that_remain():
+    with warns("uneven_split"):
+        tests = versus_control(arms(users=[9000, 9050, 8980, 6020, 4000]), **RATES)
+    (kept,) = kept_notices(tests[tests["test"] == "price"])
+    assert kept.headline.startswith("In the counts that the p-values came from, the arms' sizes")
+
+
 def test_few_events():
     with warns("few_events") as found:
         rates([900, 100, 100], 10, 900, 90)
-    assert found[0].headline.startswith("In 2 comparisons (the first is row 1), one arm is less")
+    assert found[0].headline.endswith("or without it, in 2 comparisons (the first is row 1).")
     assert "The p-values hold" in found[0].advice
 
 
 def test_skewed_mean():
     with warns("skewed_mean") as found:
         means(100, 1, 5, 900, 1, 5)
-    assert found[0].headline.startswith("In 1 comparison (row 0), the outcome looks skewed")
+    assert found[0].headline.startswith("The outcome looks skewed")
 
 
 def test_undefined_test():
