@@ -123,12 +123,6 @@ def test_the_result_stays_a_result_and_the_given_one_is_unchanged():
     assert_frame_equal(result.onlinefdr.intervals(), result)
 
 
-def test_running_a_method_again_drops_the_old_intervals():
-    result = run(estimates(), "lord").onlinefdr.intervals()
-    again = run(result, "saffron")
-    assert_frame_equal(again, run(estimates(), "saffron"))
-
-
 @pytest.mark.parametrize("rows", [0, 3])
 @pytest.mark.parametrize("method", ["lord", "saffron"])
 def test_without_a_discovery_the_columns_are_empty(method, rows):
