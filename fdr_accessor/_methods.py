@@ -45,7 +45,7 @@ class Methods:
 
     def _run(self, method: str, shared: Shared, **own: object) -> pd.DataFrame:
         settings = Settings(method, {**own, **shared})
-        return tables.feed(settings, start(settings), self._data, remember=False, extent="whole")[0]
+        return tables.annotate(settings, start(settings), self._data, "whole")
 
     @documented(guarantee=guarantees.FISHER, discarding=guarantees.of_lord({"tau": 0.5}))
     def lord(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdr_accessor._arrays.compiler import Kernel
+from fdr_accessor._arrays.compiler import ScalarKernel
 from fdr_accessor._arrays.types import Array, Bools, Ints, Moments
 
 
@@ -12,12 +12,15 @@ def bounds_of(streams: Ints, n_streams: int) -> Ints:
 
 
 def streams_of(bounds: Ints) -> Ints:
+    """Give each element the number of its stream."""
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
 
 def spread(values: Array, bounds: Ints) -> Array:
     """Give each element its stream's value, in a shape that broadcasts."""
-    return values if len(values) == 1 else np.repeat(values, np.diff(bounds))
+    if len(values) == 1:
+        return values
+    return np.repeat(values, np.diff(bounds))
 
 
 def places(bounds: Ints, before: Ints) -> Ints:
@@ -40,15 +43,17 @@ def group_by_stream(streams: Ints, n_streams: int) -> tuple[Ints, Ints]:
     bounds = bounds_of(streams, n_streams)
     order = np.empty(len(streams), dtype=np.int64)
     # The work is that of the lightest step, one of which follows.
-    _counting_sort(4 * len(streams), streams, bounds[:-1].copy(), order)
+    _counting_sort(2 * len(streams), streams, bounds[:-1].copy(), order)
     return order, bounds
 
 
-@Kernel
+@ScalarKernel
 def _counting_sort(streams: Ints, cursor: Ints, order: Ints) -> None:
+    """Fill in `order`. `cursor` has the next free place of each stream."""
     for i in range(len(streams)):
-        order[cursor[streams[i]]] = i
-        cursor[streams[i]] += 1
+        k = streams[i]
+        order[cursor[k]] = i
+        cursor[k] += 1
 
 
 def sort_within(when: Moments, bounds: Ints) -> Ints | None:
@@ -59,9 +64,11 @@ def sort_within(when: Moments, bounds: Ints) -> Ints | None:
     if not falls.any():
         return None
     order = np.argsort(when, kind="stable")
-    if len(bounds) == 2:
+    n_streams = len(bounds) - 1
+    if n_streams == 1:
         return order
-    return order[group_by_stream(streams_of(bounds)[order], len(bounds) - 1)[0]]
+    regrouped, _ = group_by_stream(streams_of(bounds)[order], n_streams)
+    return order[regrouped]
 
 
 def pick(values: Array, order: Ints | None) -> Array:

@@ -7,55 +7,65 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fdr_accessor import _checks
-from fdr_accessor._arrays.segments import places, spread
+from fdr_accessor._arrays.segments import places, spread, streams_of
 from fdr_accessor._arrays.types import Array, Bools, Floats, Ints
 from fdr_accessor._core.guarantees import Guarantee
 from fdr_accessor._core.per_test import PER_TEST, PerRow
 from fdr_accessor._core.rules import PLAIN, Rule, credited
 from fdr_accessor._messages import Notice
 
-# Rows of the `details` array.
+# Rows of `Tests.details`.
 STAGE, N_REJECTED, WEALTH = range(3)
-
-DECIDING = 3  # the work of deciding one test
+# Rows of `Outcome.revised`.
 REVISED = ("stream", "stage", "level", "rejected_at", "final")
+
+DECIDING = 1.0  # the work of deciding one test, as the compiler counts work
+WITH_ROUNDING = 1 + 1e-6  # a bound on a loaded state is widened by this factor
 
 
 class Agenda(NamedTuple):
     """The order in which tests are planned and their results are booked.
 
-    Tests carried over from earlier calls come first. The new ones follow, stream by stream,
-    in planning order. Stream k plans groups `groups[k]:groups[k + 1]`, and group g is tests
-    `first[g]:first[g + 1]`. Its tests, old and new, are its part of `order`, by
-    `order_bounds`, in the order in which their results may be used.
-    Before group g, `order` is booked up to
-    `known[g + k]`; each stream has one more entry in `known`, for after its last group.
+    Tests carried over from earlier calls come first. The new ones follow, stream by stream, in
+    planning order. To book a result is to let it change the budget, so that later thresholds
+    use it.
     """
 
-    groups: Ints
-    first: Ints
+    groups: Ints  # stream k plans the groups `groups[k]:groups[k + 1]`
+    first: Ints  # group g is the tests `first[g]:first[g + 1]`
+    # Before group g of stream k, `order` is booked up to `known[g + k]`. Each stream has one more
+    # entry than it has groups, for what is booked after its last group.
     known: Ints
-    order: Ints
-    order_bounds: Ints
+    order: Ints  # each stream's tests, old and new, in the order in which results may be used
+    order_bounds: Ints  # stream k's part of `order` is `order_bounds[k]:order_bounds[k + 1]`
     planned: Ints  # tests in each stream before this call
     first_group_size: int  # size of a stream's first group, where that is fixed in advance; else 0
     singly: bool = False  # each test is planned as if it were a group of its own
+
+    @classmethod
+    def of_single_tests(cls, n: int, planned: Ints) -> "Agenda":
+        """Schedule one stream's n tests, each of which is booked before the next is planned."""
+        steps = np.arange(n + 1)
+        bounds = np.array([0, n])
+        return cls(
+            groups=bounds,
+            first=steps,
+            known=steps,
+            order=steps[:-1],
+            order_bounds=bounds,
+            planned=planned,
+            first_group_size=0,
+        )
+
+    @property
+    def in_turn(self) -> bool:
+        """Whether `of_single_tests` made this agenda. No other uses one array for both fields."""
+        return self.first is self.known
 
     @property
     def test_bounds(self) -> Ints:
         """Bounds of each stream's new tests."""
         return self.first[self.groups]
-
-    @classmethod
-    def of_single_tests(cls, n: int, planned: Ints) -> "Agenda":
-        """Schedule one stream's n tests, each of which is booked before the next is planned."""
-        steps, bounds = np.arange(n + 1), np.array([0, n])
-        return cls(bounds, steps, steps, steps[:-1], bounds, planned, 0, False)
-
-    @property
-    def in_turn(self) -> bool:
-        """Whether `of_single_tests` made this agenda."""
-        return self.first is self.known
 
     @property
     def closing(self) -> Ints:
@@ -65,6 +75,11 @@ class Agenda(NamedTuple):
     def places(self) -> Ints:
         """Give each new test's place in its stream's planning order, from 1."""
         return places(self.test_bounds, self.planned)
+
+    def longest_stream(self) -> int:
+        """Give the most tests that any stream has after this call."""
+        lengths = self.planned + np.diff(self.test_bounds)
+        return int(lengths.max(initial=0))
 
     def overtaking(self) -> Ints:
         """List the tests whose results come before that of a test that was planned earlier."""
@@ -76,9 +91,12 @@ class Agenda(NamedTuple):
     def count_booked(self, flags: Bools) -> tuple[Ints, Ints]:
         """Count the flagged results booked in this call: before each new test, and by stream."""
         running = np.concatenate(([0], np.cumsum(flags[self.order])))
-        start, closing = running[self.order_bounds[:-1]], self.closing
-        by_group = running[np.delete(self.known, closing)] - spread(start, self.groups)
-        return np.repeat(by_group, np.diff(self.first)), running[self.known[closing]] - start
+        at_start = running[self.order_bounds[:-1]]
+        closing = self.closing
+        by_group = running[np.delete(self.known, closing)] - spread(at_start, self.groups)
+        by_test = np.repeat(by_group, np.diff(self.first))
+        by_stream = running[self.known[closing]] - at_start
+        return by_test, by_stream
 
 
 class Tests(NamedTuple):
@@ -96,23 +114,48 @@ class Memory(NamedTuple):
 
     totals: Floats
     items: Floats
-    bounds: Ints
+    bounds: Ints  # stream k's items are the rows `bounds[k]:bounds[k + 1]`
+
+    def sum_by_stream(self, values: Array) -> Floats:
+        """Add up a value of each item, for each stream."""
+        sums = np.bincount(streams_of(self.bounds), weights=values, minlength=len(self.totals))
+        return sums.astype(float)
+
+    def with_room(self, more: int) -> "Memory":
+        """Give the same totals beside blank items, for a kernel to write the next state into."""
+        n_items, n_fields = self.items.shape
+        return Memory(self.totals, np.empty((n_items + more, n_fields)), np.zeros_like(self.bounds))
+
+    def trimmed(self) -> "Memory":
+        """Drop the room that a kernel did not use."""
+        return self._replace(items=self.items[: self.bounds[-1]].copy())
 
 
 class Outcome(NamedTuple):
+    """What a procedure gives back, besides the levels that it wrote into the tests."""
+
     memory: Memory
     columns: Mapping[str, Array] = {}  # for the new tests
-    late: Ints | None = None  # earlier tests rejected only now, by stream
+    late: Ints | None = None  # how many earlier tests of each stream were rejected only now
     revised: Floats | None = None  # rows of `REVISED`, for earlier tests whose record changed
-    starved: int = -1  # the first test planned from an empty purse
+    starved: int = -1  # the first test that was planned with almost no wealth left
 
 
 class Late(NamedTuple):
+    """The tests that were rejected after the call that brought them."""
+
     stream: Ints
     stage: Ints
     rejected_at: Ints
     value: Floats
     level: Floats
+
+
+class Effort(NamedTuple):
+    """The work of a procedure's kernel, as the compiler counts work, for each test and group."""
+
+    test: float
+    group: float = 0.0
 
 
 class Procedure(ABC):
@@ -122,20 +165,24 @@ class Procedure(ABC):
     totals: Mapping[str, int] = {}  # "rejections", if it counts those, comes first
     items: tuple[str, ...] = ()
     memos: tuple[str, ...] = ()
-    # Whether a threshold is fixed before its own p-value is seen.
-    plans_ahead = True
-    effort = 4.0, 0.0  # its kernel's work as plain Python, for each test and for each group
-    horizon_unit = "tests"
+
+    plans_ahead = True  # whether a threshold is fixed before its own p-value is seen
     in_order = False  # whether it needs every result, in the order of planning
-    anchor: int | None = None  # a memo whose least value among the pending tests it must see
-    caution: Notice | None = None  # what a new stream with these settings should be warned of
     alike = False  # whether tests that are planned together get one threshold
     earn_first = False  # whether the first rejection earns alpha, as the later ones do
+    horizon_unit = "tests"
+    effort = Effort(test=1.5)
+    anchor: int | None = None  # a memo whose least value among the pending tests it must see
+    caution: Notice | None = None  # what a new stream with these settings should be warned of
 
     def __init__(self, alpha: float, horizon: int | None, rule: Rule = PLAIN) -> None:
         self.alpha = _checks.number("alpha", alpha, _checks.OPEN_UNIT)
-        self.horizon = np.inf if horizon is None else float(_checks.count("horizon", horizon, 1))
-        self.rule, self.tau, self.ceiling = rule.kind, rule.tau, rule.ceiling
+        self.horizon = np.inf
+        if horizon is not None:
+            self.horizon = float(_checks.count("horizon", horizon, least=1))
+        self.rule = rule.kind
+        self.tau = rule.tau
+        self.ceiling = rule.ceiling
         self.per_test: dict[str, PerRow] = {"lam": rule.lam}
 
     @property
@@ -145,7 +192,7 @@ class Procedure(ABC):
 
     def work(self, tests: int, groups: int = 0) -> float:
         """Give the work of a whole step, since compiling one of its kernels pays for all."""
-        return (self.effort[0] + DECIDING) * tests + self.effort[1] * groups
+        return (self.effort.test + DECIDING) * tests + self.effort.group * groups
 
     def initial_totals(self) -> Floats:
         """Give the totals of a stream that has no tests yet."""
@@ -156,24 +203,32 @@ class Procedure(ABC):
         return None
 
     def rejections(self, memory: Memory) -> Floats:
-        return memory.totals[:, 0] if "rejections" in self.totals else np.zeros(len(memory.totals))
+        """Count each stream's booked rejections, or give zeros if the method does not."""
+        if "rejections" in self.totals:
+            return memory.totals[:, 0]
+        return np.zeros(len(memory.totals))
 
     def earned(self, memory: Memory) -> Floats:
-        """Bound, with room for rounding, all that each stream has had to spend."""
-        return self.alpha * credited(self.rejections(memory), self.earn_first) * (1 + 1e-6)
+        """Bound all that each stream has had to spend."""
+        return self.alpha * credited(self.rejections(memory), self.earn_first) * WITH_ROUNDING
 
     def highest(self, memory: Memory) -> Floats:
         """Bound the levels that each stream can have given."""
-        return self.alpha * (self.rejections(memory) + 1) * (1 + 1e-6)
+        return self.alpha * (self.rejections(memory) + 1) * WITH_ROUNDING
 
     def late(self, memory: Memory) -> Late:
         """List the tests that were rejected after the call that brought them."""
-        return Late(*np.empty((3, 0), np.int64), *np.empty((2, 0)))
+        no_ints = np.empty(0, np.int64)
+        no_floats = np.empty(0)
+        return Late(no_ints, no_ints, no_ints, no_floats, no_floats)
 
     def validate_state(
         self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
     ) -> str | None:
-        """Say what is impossible in a loaded state whose numbers are finite and not negative."""
+        """Say what is impossible in a loaded state whose numbers are finite and not negative.
+
+        `memo` and `streams` belong to the tests that wait. `planned` counts each stream's tests.
+        """
         return None
 
     @abstractmethod
@@ -188,11 +243,12 @@ class Method(NamedTuple):
     promise: Guarantee | Callable[[Mapping[str, object]], Guarantee]
     why: str  # how it sets a threshold, for `explain`
     values: Literal["p", "e"] = "p"
-    # Columns beyond the usual three: always, and with details=True.
-    outputs: tuple[str, ...] = ()
-    details: tuple[str, ...] = ("stage", "s", "n_rejected")
-    gained: tuple[str, ...] = ()  # arguments that other methods had before this one did
+    outputs: tuple[str, ...] = ()  # the columns that it always adds, beyond the usual three
+    details: tuple[str, ...] = ("stage", "s", "n_rejected")  # those that details=True adds
+    gained: tuple[str, ...] = ()  # arguments that its first release lacked, beyond `ADDED_LATER`
 
     def guarantee(self, options: Mapping[str, object]) -> Guarantee:
         """Give the guarantee under these options, as given or as a result records them."""
-        return self.promise(options) if callable(self.promise) else self.promise
+        if callable(self.promise):
+            return self.promise(options)
+        return self.promise

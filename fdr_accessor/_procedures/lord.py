@@ -8,12 +8,19 @@ The paper plans the n_s tests that may use the first s results together:
 The sums run over the tests planned earlier, and c_i is 0 once P_i is known to be at most λ_i.
 Comments cite these as the LORD and the SAFFRON equation. Section 4.1's have s_t = t − 1.
 
-    α_t  level      P_i  p      λ_i  lam      π  pi      n_s  n      R_s  totals[_REJECTIONS]
-    W    wealth     W π / n_s  a test's share, and its stake once it is capped      s  known
+    The paper       The code
+    α_t, P_i        level, p
+    λ_i, π, n_s     lam, pi, n
+    W               wealth
+    W π / n_s       a test's share, and its stake once it is capped
+    R_s             totals[_REJECTIONS]
+    s               agenda.known
 
 The two growing sums cancel in floating point and can go negative. The kernel carries their
 difference W, and only ever scales or adds to it. Without `pi` it runs several such wallets, each
-with its own π for each group, and takes the mean of their stakes.
+with its own π for each group, and takes the weighted mean of their stakes.
+
+With `earn_first`, R_s + 1 takes the place of max(1, R_s).
 """
 
 from typing import NamedTuple
@@ -21,17 +28,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fdr_accessor import _checks
-from fdr_accessor._arrays.compiler import Kernel, helper
+from fdr_accessor._arrays.compiler import ScalarKernel, as_view, helper
 from fdr_accessor._arrays.types import Floats, Ints
 from fdr_accessor._core import schedules
-from fdr_accessor._core.contract import (
-    WEALTH,
-    Agenda,
-    Memory,
-    Outcome,
-    Procedure,
-    Tests,
-)
+from fdr_accessor._core.contract import WEALTH, Agenda, Effort, Memory, Outcome, Procedure, Tests
 from fdr_accessor._core.gamma import Gamma
 from fdr_accessor._core.per_test import PerRow, check_per_test, setting
 from fdr_accessor._core.rules import (
@@ -39,6 +39,7 @@ from fdr_accessor._core.rules import (
     DISCARDING,
     INVESTING,
     LORD,
+    PLAIN,
     Rule,
     addis_rule,
     largest_stake,
@@ -51,18 +52,17 @@ from fdr_accessor._procedures import classical
 
 # Weight, a and b of each wallet, which saves for a + b * (tests planned) more tests.
 _DEFAULT_WALLETS: dict[str, Wallet] = {
-    "quick": (0.3, 4, 0),
-    "steady": (0.6, 100, 0.02),
-    "reserve": (0.1, 1000, 1),
+    "quick": (0.3, 4.0, 0.0),
+    "steady": (0.6, 100.0, 0.02),
+    "reserve": (0.1, 1000.0, 1.0),
 }
-_ONE_WALLET: dict[str, Wallet] = {"only": (1, 0, 0)}
-_NONE = np.empty(0)
+_ONE_WALLET: dict[str, Wallet] = {"only": (1.0, 0.0, 0.0)}
 
-# Columns of the totals; the wallets' wealth comes last.
+# Columns of the totals. The last is the first wallet's wealth, and the others' follow it.
 _REJECTIONS, _STARVED, _WEALTH = range(3)
-_STARVING = 1e-6
-# A wallet is emptied before it reaches the denormal floats, which are very slow.
-_DUST = 1e-300
+
+_STARVING = 1e-6  # with less than this share of alpha left, `pi` has starved the stream
+_DUST = 1e-300  # a wallet is emptied before it reaches the denormal floats, which are very slow
 _TINY = 1e-150  # the least that is divided by, so that nothing overflows
 
 
@@ -78,8 +78,9 @@ def lord(
     tau: float = 1,
 ) -> Procedure:
     tau = _checks.number("tau", tau, _checks.UP_TO_ONE)
-    rule = Rule(LORD if tau == 1 else DISCARDING, 0.0, tau)
-    return _Spending(pi, gamma, w0, schedule, weights).build(alpha, horizon, rule, max_threshold)
+    rule = PLAIN if tau == 1 else Rule(DISCARDING, tau=tau)
+    spending = _Spending(pi, gamma, w0, schedule, weights)
+    return spending.build(alpha, horizon, rule, max_threshold)
 
 
 def alpha_investing(
@@ -127,11 +128,12 @@ def addis(
     max_threshold: float | None = None,
 ) -> Procedure:
     rule = addis_rule(lam, tau)
-    return _Spending(pi, gamma, w0, schedule, weights).build(alpha, horizon, rule, max_threshold)
+    spending = _Spending(pi, gamma, w0, schedule, weights)
+    return spending.build(alpha, horizon, rule, max_threshold)
 
 
 class _Spending(NamedTuple):
-    """The arguments that say how wealth is spread over the tests."""
+    """The arguments that say how wealth is earned and spread over the tests."""
 
     pi: PerRow | None
     gamma: Gamma | None
@@ -140,7 +142,17 @@ class _Spending(NamedTuple):
     weights: PerRow | None
     earn_first: bool = False
 
-    def build(self, alpha: float, horizon: int | None, rule: Rule, cap: float | None) -> Procedure:
+    def build(
+        self, alpha: float, horizon: int | None, rule: Rule, max_threshold: float | None
+    ) -> Procedure:
+        """Give the procedure that spends in this way: wallets, or the classical one."""
+        self._check_combination()
+        rule = rule.capped(max_threshold)
+        if self.gamma is None:
+            return Wallets(alpha, horizon, rule, self)
+        return classical.starred(alpha, horizon, rule, self.gamma, self.w0)
+
+    def _check_combination(self) -> None:
         named = [name for name in ("pi", "gamma", "schedule") if getattr(self, name) is not None]
         if len(named) > 1:
             raise ValueError(
@@ -152,38 +164,67 @@ class _Spending(NamedTuple):
                     "w0 belongs to the classical schedule: "
                     f"pass {argument('gamma', 'classic')} with it."
                 )
-            return Wallets(alpha, horizon, rule.capped(cap), self)
-        if self.weights is not None:
-            raise ValueError(
-                "weights divide a wallet, and gamma has none. Leave gamma out, or use pi or "
-                f"{argument('schedule', 'adaptive')} in its place."
-            )
-        if self.earn_first:
-            raise ValueError(
-                "earn_first adds to a wallet, and gamma has none. Leave gamma out, or use pi or "
-                f"{argument('schedule', 'adaptive')} in its place."
-            )
-        return classical.starred(alpha, horizon, rule.capped(cap), self.gamma, self.w0)
+        elif self.weights is not None:
+            raise _needs_a_wallet("weights divide a wallet")
+        elif self.earn_first:
+            raise _needs_a_wallet("earn_first adds to a wallet")
+
+    def named_wallets(self) -> dict[str, Wallet]:
+        """Give the wallets, by the names under which their stakes are saved."""
+        if self.pi is not None:
+            return _ONE_WALLET
+        if self.schedule is None:
+            return _DEFAULT_WALLETS
+        wallets = schedules.check(self.schedule)
+        return {f"wallet{k}": wallet for k, wallet in enumerate(wallets, start=1)}
+
+
+def _needs_a_wallet(reason: str) -> ValueError:
+    return ValueError(
+        f"{reason}, and gamma has none. Leave gamma out, or use pi or "
+        f"{argument('schedule', 'adaptive')} in its place."
+    )
+
+
+class _WalletSettings(NamedTuple):
+    """The numbers and flags that the kernel needs."""
+
+    rule: int
+    alpha: float
+    tau: float
+    horizon: float
+    ceiling: float
+    adaptive: bool
+    earn_first: bool
 
 
 class Wallets(Procedure):
+    """Keeps the wealth in one or more wallets, each of which stakes a share of what it has."""
+
     alike = True
 
     def __init__(self, alpha: float, horizon: int | None, rule: Rule, spending: _Spending) -> None:
         super().__init__(alpha, horizon, rule)
-        self.earn_first = spending.earn_first
-        wallets, self._adaptive = _DEFAULT_WALLETS, spending.schedule is not None
-        if spending.schedule is not None:
-            wallets = {f"wallet{k}": w for k, w in enumerate(schedules.check(spending.schedule), 1)}
+        wallets = spending.named_wallets()
         if spending.pi is not None:
-            wallets, self.per_test["pi"] = _ONE_WALLET, check_per_test("pi", spending.pi)
+            self.per_test["pi"] = check_per_test("pi", spending.pi)
         if spending.weights is not None:
             self.per_test["weights"] = check_per_test("weights", spending.weights)
-        # As a tuple their number is known to the compiler, which then unrolls the loops.
-        self._wallets = tuple(tuple(map(float, wallet)) for wallet in wallets.values())
+        self.earn_first = spending.earn_first
         self.totals = {"rejections": 1, "starved": 1, "wealth": len(wallets)}
-        self.effort = 4 + 1.7 * len(wallets), 3 + 3.2 * len(wallets)
         self.memos = tuple(f"{name}_stake" for name in wallets)
+        self.effort = Effort(test=1.2 + 0.4 * len(wallets), group=0.8 + 0.8 * len(wallets))
+        # As a tuple their number is known to the compiler, which then unrolls the loops.
+        self._wallets = tuple(wallets.values())
+        self._settings = _WalletSettings(
+            rule=self.rule,
+            alpha=self.alpha,
+            tau=self.tau,
+            horizon=self.horizon,
+            ceiling=self.ceiling,
+            adaptive=spending.schedule is not None,
+            earn_first=self.earn_first,
+        )
 
     def initial_totals(self) -> Floats:
         totals = super().initial_totals()
@@ -191,124 +232,191 @@ class Wallets(Procedure):
         return totals
 
     def wealth(self, memory: Memory) -> Floats:
-        return memory.totals[:, _WEALTH:] @ np.array(self._wallets)[:, 0]
+        wallet_weights = np.array(self._wallets)[:, 0]
+        return memory.totals[:, _WEALTH:] @ wallet_weights
 
     def validate_state(
         self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
     ) -> str | None:
         held = memory.totals[:, _WEALTH:].copy()
-        np.add.at(held, streams, memo)
+        np.add.at(held, streams, memo)  # the stakes of the tests that wait
         if (held > self.earned(memory)[:, np.newaxis]).any():
             return "it holds more wealth than its rejections have earned"
-        return None if np.isin(memory.totals[:, _STARVED], (0, 1)).all() else "starved is no flag"
+        if not np.isin(memory.totals[:, _STARVED], (0, 1)).all():
+            return "starved is no flag"
+        return None
 
     def run(self, memory: Memory, agenda: Agenda, tests: Tests) -> Outcome:
-        # Where no stake has to wait, one row serves every test, and the rest is never touched.
-        passing = agenda.in_turn and not np.isnan(tests.p).any()
-        given = tests.per_test
+        n_tests = len(tests.p)
+        n_groups = n_tests if agenda.singly else len(agenda.first)
+        stakes = tests.memo
+        if n_tests > 1 and agenda.in_turn and not np.isnan(tests.p).any():
+            # No stake has to wait, so one row serves every test and the rest is never touched.
+            stakes = stakes[:1]
         starved = _spend_wallets(
-            self.work(len(tests.p), len(tests.p if agenda.singly else agenda.first)),
+            self.work(n_tests, n_groups),
             agenda,
-            (tests.p, tests.level, tests.memo[:1] if passing else tests.memo, tests.details),
+            tests.p,
+            tests.level,
+            stakes,
+            tests.details,
             memory.totals,
+            tests.per_test["lam"],
+            tests.per_test.get("pi"),
+            tests.per_test.get("weights"),
             self._wallets,
-            (given["lam"], given.get("pi", _NONE), given.get("weights", _NONE)),
-            (self.rule, self.alpha, self.tau, self.horizon, self.ceiling, self._adaptive),
-            self.earn_first,
+            self._settings,
         )
         return Outcome(memory, starved=starved)
 
 
 @helper
-def _divide(wealth: float, n: int, room: float, pi: float, weight: float) -> tuple[float, float]:
-    """Split a wallet by `pi` into the share of a test of weight 1, and what is saved."""
+def _split_by_pi(
+    wealth: float, n: int, group_weight: float, pi: float, room: float
+) -> tuple[float, float]:
+    """Split a wallet into the share of a test of weight 1, and what is saved.
+
+    `room` is the number of tests that the horizon still allows, this group's included.
+    """
     pi = max(pi, n / room)
-    if weight == n:
+    if group_weight == n:
         return wealth * pi / n, wealth * (1.0 - pi)  # W π / n_s, in both equations
-    return _save_for(wealth, weight, n * (1.0 - pi) / pi) if pi > _DUST else (0.0, wealth)
+    if pi <= _DUST:
+        return 0.0, wealth
+    return _split(wealth, group_weight, n * (1.0 - pi) / pi)
 
 
 @helper
-def _save_for(wealth: float, weight: float, ahead: float) -> tuple[float, float]:
-    """Split it among a group of this total weight and `ahead` later tests of weight 1."""
-    if weight + ahead < _TINY:
+def _split(wealth: float, group_weight: float, ahead: float) -> tuple[float, float]:
+    """Split a wallet evenly among a group and `ahead` later tests of weight 1."""
+    claims = group_weight + ahead
+    if claims < _TINY:
         return 0.0, wealth
-    share = wealth / (weight + ahead)  # W π / n_s, for π = n / (n + ahead)
+    share = wealth / claims  # W π / n_s, for π = n / (n + ahead)
     return share, share * ahead
 
 
-@Kernel
+@ScalarKernel
 def _spend_wallets(
     agenda: Agenda,
-    tests: tuple[Floats, Floats, Floats, Floats],
+    p: Floats,
+    level: Floats,
+    stakes: Floats,
+    details: Floats,
     totals: Floats,
-    wallets: tuple[tuple[float, ...], ...],
-    per_test: tuple[Floats, Floats, Floats],
-    constants: tuple[int, float, float, float, float, bool],
-    earn_first: bool,
+    lams: Floats,
+    pis: Floats | None,
+    weights: Floats | None,
+    wallets: tuple[Wallet, ...],
+    settings: _WalletSettings,
 ) -> int:
-    """Book the results that each group may use, and then plan it."""
-    rule, alpha, tau, horizon, ceiling, adaptive = constants
-    groups, first, known, order, order_bounds, planned, opening, singly = agenda
-    (p, level, stakes, details), (lams, pis, weights) = tests, per_test
-    shares = np.empty(len(wallets))
-    starved, stride = -1, int(len(stakes) > 1)
+    """Book the results that each group may use, and then plan it.
+
+    It fills in `level` and `stakes`, and gives the first test that `pi` starved, or -1. numba
+    compiles a version of its own for each of `pis` and `weights` that is None.
+    """
+    rule, alpha, tau, horizon, ceiling, adaptive, earn_first = settings
+    groups, first, known, order, order_bounds, planned, first_group_size, singly = agenda
+    n_wallets = len(wallets)
+    shares = as_view(np.empty(n_wallets))
+    stride = int(len(stakes) > 1)  # 0 where all tests use one row of stakes
+    has_details = len(details) > 0
+    first_starved = -1
+    lam = lams[0] if len(lams) else 0.0
+    lam_varies = len(lams) > 1
+    cap = largest_stake(rule, lam, tau, ceiling)
+
     for k in range(len(totals)):
-        m, booked, g, start = planned[k], order_bounds[k], groups[k], first[groups[k]]
+        n_planned = planned[k]
+        booked = order_bounds[k]
+        g = groups[k]
+        last_group = groups[k + 1]
+        start = first[g]
         while True:
-            while booked < known[g + k]:
+            # 1. Book the results that group g may use.
+            usable = known[g + k]
+            while booked < usable:
                 j = order[booked]
                 booked += 1
-                # c_i of the SAFFRON equation turns 0, so the stake leaves the sum.
-                refund = 1.0 * returns(rule, p[j], level[j], setting(lams, j), tau)
                 earning = 0.0
                 # A branch, as it mostly goes one way: the next test need not wait for this level.
                 if p[j] <= level[j]:
-                    earning = alpha if earn_first or totals[k, _REJECTIONS] else 0.0
+                    if earn_first or totals[k, _REJECTIONS] > 0:
+                        earning = alpha  # α max(1, R_s) grows, in both equations
                     totals[k, _REJECTIONS] += 1
-                for w in range(len(wallets)):
+                elif rule == LORD:
+                    continue  # nothing is earned, and no stake ever returns
+                # c_i of the SAFFRON equation turns 0, so the stake leaves the sum. This is a
+                # factor of 0 or 1, since a branch that goes either way is several times slower.
+                refund = 1.0 * returns(rule, p[j], level[j], lams[j] if lam_varies else lam, tau)
+                for w in range(n_wallets):
                     totals[k, _WEALTH + w] += refund * stakes[j * stride, w] + earning
-            if g == groups[k + 1]:
+            if g == last_group:
                 break
 
+            # 2. Find the tests `start:end` that are planned together, and their total weight.
             end = start + 1 if singly else first[g + 1]
-            # A first group of fixed size may be filled over several calls. All its shares
-            # were set aside from the starting wealth when its first test came.
-            filling = 0 < m < opening
-            n, before = (opening, 0) if m < opening else (end - start, m)
-            weight, total = 0.0 if len(weights) else float(n), 0.0
-            for i in range(start, end if len(weights) else start):
-                weight += weights[i]
-            for w in range(len(wallets)):
-                wealth = alpha if filling else totals[k, _WEALTH + w]
-                total += wallets[w][0] * wealth
-                if len(pis):
-                    pi = setting(pis, start)
-                    shares[w], saved = _divide(wealth, n, horizon - before, pi, weight)
+            n = end - start
+            before = n_planned
+            is_set_aside = False
+            if n_planned < first_group_size:
+                # A first group of fixed size may be filled over several calls. All its shares
+                # were set aside from the starting wealth when its first test came.
+                n = first_group_size
+                before = 0
+                is_set_aside = n_planned > 0
+            group_weight = float(n)
+            if weights is not None:
+                group_weight = 0.0
+                for i in range(start, end):
+                    group_weight += weights[i]
+
+            # 3. Split each wallet into a share for each of these tests, and savings.
+            room = horizon - before
+            mean_wealth = 0.0
+            for w in range(n_wallets):
+                wallet_weight, a, b = wallets[w]
+                wealth = alpha if is_set_aside else totals[k, _WEALTH + w]
+                mean_wealth += wallet_weight * wealth
+                if pis is not None:
+                    share, saved = _split_by_pi(wealth, n, group_weight, setting(pis, start), room)
                 else:
-                    ahead = wallets[w][1] + wallets[w][2] * before
+                    ahead = a + b * before
                     if adaptive:  # a rich wallet saves for fewer tests
                         ahead = ahead * alpha / max(wealth, _TINY)
-                    shares[w], saved = _save_for(wealth, weight, min(ahead, horizon - before - n))
-                if not filling:
+                    if ahead > room - n:
+                        ahead = room - n
+                    share, saved = _split(wealth, group_weight, ahead)
+                shares[w] = share
+                if not is_set_aside:
                     totals[k, _WEALTH + w] = saved if saved > _DUST else 0.0
-            if len(pis) and total < _STARVING * alpha and not totals[k, _STARVED]:
+            if pis is not None and mean_wealth < _STARVING * alpha and not totals[k, _STARVED]:
                 totals[k, _STARVED] = 1
-                starved = start if starved < 0 else starved
+                if first_starved < 0:
+                    first_starved = start
 
+            # 4. Stake the shares, and turn each test's mean stake into its level.
             for i in range(start, end):
-                lam = setting(lams, i)
-                cap = largest_stake(rule, lam, tau, ceiling)
-                mean = 0.0
-                for w in range(len(wallets)):
-                    share = shares[w] * weights[i] if len(weights) else shares[w]
-                    stake = stakes[i * stride, w] = min(share, cap)
-                    mean += wallets[w][0] * stake
-                    if share > cap:
-                        totals[k, _WEALTH + w] += share - cap
-                level[i] = level_of(rule, mean, lam, tau, ceiling)  # α_t of either equation
-                if len(details):
-                    details[WEALTH, i] = total
-            m, start = m + end - start, end
-            g += end == first[g + 1]
-    return starved
+                if lam_varies:
+                    lam = lams[i]
+                    cap = largest_stake(rule, lam, tau, ceiling)
+                mean_stake = 0.0
+                for w in range(n_wallets):
+                    stake = shares[w]
+                    if weights is not None:
+                        stake *= weights[i]
+                    if stake > cap:
+                        totals[k, _WEALTH + w] += stake - cap  # the rest stays in the wallet
+                        stake = cap
+                    stakes[i * stride, w] = stake
+                    wallet_weight, _, _ = wallets[w]
+                    mean_stake += wallet_weight * stake
+                level[i] = level_of(rule, mean_stake, lam, tau, ceiling)  # α_t of either equation
+                if has_details:
+                    details[WEALTH, i] = mean_wealth
+
+            n_planned += end - start
+            start = end
+            if end == first[g + 1]:
+                g += 1
+    return first_starved
