@@ -19,7 +19,7 @@ STAGE, N_REJECTED, WEALTH = range(3)
 # Rows of `Outcome.revised`.
 REVISED = ("stream", "stage", "level", "rejected_at", "final")
 
-DECIDING = 1.0  # the work of deciding one test, as the compiler counts work
+DECIDING = 0.7  # the work of deciding one test, as the compiler counts work
 WITH_ROUNDING = 1 + 1e-6  # a bound on a loaded state is widened by this factor
 
 

@@ -67,7 +67,7 @@ class Batch(Procedure):
     totals = {"rejections": 1, "batches": 1, "unspent": 1}  # noqa: RUF012
     items = ("excess", "charge")
     plans_ahead = False
-    effort = Effort(test=0.3, group=5.0)
+    effort = Effort(test=0.3, group=6.0)
     horizon_unit = "batches"
 
     def __init__(

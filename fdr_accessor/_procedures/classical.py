@@ -162,11 +162,11 @@ class Classical(Procedure):
             self._table = self._gamma.at(np.arange(1, _TABLE_LENGTH + 1))
 
         if earnings.handed_on:
-            self.effort = Effort(test=90.0)
+            self.effort = Effort(test=110.0)
         elif rule.kind == LORD:
-            self.effort = Effort(test=36.0)
+            self.effort = Effort(test=55.0)
         else:
-            self.effort = Effort(test=48.0)
+            self.effort = Effort(test=62.0)
             self.anchor = _EARNING  # a pending test's refund will shorten that earning's gap
 
     def initial_totals(self) -> Floats:

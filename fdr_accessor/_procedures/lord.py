@@ -213,7 +213,7 @@ class Wallets(Procedure):
         self.earn_first = spending.earn_first
         self.totals = {"rejections": 1, "starved": 1, "wealth": len(wallets)}
         self.memos = tuple(f"{name}_stake" for name in wallets)
-        self.effort = Effort(test=1.2 + 0.4 * len(wallets), group=0.8 + 0.8 * len(wallets))
+        self.effort = Effort(test=1.2 + 0.4 * len(wallets), group=0.5 + 0.6 * len(wallets))
         # As a tuple their number is known to the compiler, which then unrolls the loops.
         self._wallets = tuple(wallets.values())
         self._settings = _WalletSettings(
