@@ -26,8 +26,8 @@ class Interval(NamedTuple):
     def holds(self, value: np.ndarray) -> NDArray[np.bool_]: ...
     def holds(self, value: float | np.ndarray) -> bool | NDArray[np.bool_]:
         """Test a number or an array. NaN is never inside."""
-        above = value >= self.low if self.ends[0] == "[" else value > self.low
-        below = value <= self.high if self.ends[1] == "]" else value < self.high
+        above = value >= self.low if "[" in self.ends else value > self.low
+        below = value <= self.high if "]" in self.ends else value < self.high
         return above & below
 
     def __str__(self) -> str:
@@ -42,14 +42,15 @@ LARGEST_COUNT = 2**53
 
 
 def is_number(value: object) -> TypeGuard[float]:
+    """Tell whether a value is one real number. Flags and durations are not."""
     return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64)
 
 
 def is_array(value: object) -> bool:
     """Tell values for each row from a column's name, which may be a tuple."""
-    return pd.api.types.is_list_like(value, allow_sets=False) and not isinstance(
-        value, tuple | dict
-    )
+    if isinstance(value, tuple | dict):
+        return False
+    return pd.api.types.is_list_like(value, allow_sets=False)
 
 
 def as_float(value: float) -> float:
@@ -63,6 +64,7 @@ def as_float(value: float) -> float:
 
 
 def number(name: str, value: object, interval: Interval) -> float:
+    """Check a number that must lie in an interval."""
     if is_number(value) and interval.holds(as_float(value)):
         return float(value)
     error = ValueError if is_number(value) else TypeError
@@ -70,6 +72,7 @@ def number(name: str, value: object, interval: Interval) -> float:
 
 
 def count(name: str, value: object, least: int = 0) -> int:
+    """Check a whole number. One above `LARGEST_COUNT` is lowered to that."""
     if is_number(value) and least <= as_float(value) < math.inf and value == int(value):
         return min(int(value), LARGEST_COUNT)
     error = ValueError if is_number(value) else TypeError
@@ -77,12 +80,14 @@ def count(name: str, value: object, least: int = 0) -> int:
 
 
 def flag(name: str, value: object) -> bool:
+    """Check a value that must be True or False."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {show(value)}.")
     return bool(value)
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Check a value that must be one of some words."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {show_some([*choices], 20)}, not {show(value)}.")
     return value

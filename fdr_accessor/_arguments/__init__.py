@@ -1,1 +1,1 @@
-"""A call before its table: its settings, checked once for every door."""
+"""The checked arguments of a call, which every entry point shares."""

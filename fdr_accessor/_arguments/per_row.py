@@ -11,19 +11,20 @@ _MOST_BATCH_COLUMNS = 8
 
 def per_row(options: Mapping[str, PerRow]) -> list[str]:
     """List the arguments that hold a value for each row, instead of naming a column."""
+    return [name for name, given in options.items() if _is_per_row(name, given)]
 
-    def parts(name: str, given: PerRow) -> list[PerRow]:
-        listed = name == "by" or (name == "batch" and _could_be_names(given))
-        return given if listed and isinstance(given, list) else [given]
 
-    return [
-        name
-        for name, given in options.items()
-        if name not in ("gamma", "schedule") and any(map(is_array, parts(name, given)))
-    ]
+def _is_per_row(name: str, given: PerRow) -> bool:
+    if name in ("gamma", "schedule"):
+        return False  # their arrays are not by row
+    is_list_of_columns = name == "by" or (name == "batch" and _could_be_names(given))
+    if is_list_of_columns and isinstance(given, list):
+        return any(is_array(part) for part in given)
+    return is_array(given)
 
 
 def _could_be_names(given: PerRow) -> bool:
+    """Tell whether a `batch` is a short list of different names."""
     return (
         isinstance(given, list)
         and 0 < len(given) <= _MOST_BATCH_COLUMNS

@@ -1,4 +1,4 @@
-"""A method's name and options, checked once for every door."""
+"""A method's name and options, checked in one place for every entry point."""
 
 import copy
 import difflib
@@ -25,6 +25,7 @@ from fdr_accessor._core.tally import Stops
 from fdr_accessor._messages import argument, show
 from fdr_accessor._procedures.registry import METHODS
 
+# The options that every method takes, with their defaults.
 _SHARED: dict[str, object] = {
     **dict.fromkeys(ROLES),
     "infer": True,
@@ -38,12 +39,15 @@ _SHARED: dict[str, object] = {
 }
 # Options that a saved file or a pickle may lack. Any other is required of them.
 ADDED_LATER: dict[str, object] = {
-    **dict.fromkeys(("schedule", "weights", "max_threshold")),
+    "schedule": None,
+    "weights": None,
+    "max_threshold": None,
     "one_by_one": False,
 }
 # The options that files of release 0.2 lack, with their defaults.
 ADDED_IN_0_3: dict[str, object] = {"earn_first": False}
-_SWITCHES = ("infer", "details", "missing")
+
+# What other libraries call our arguments.
 _OTHER_NAMES = {"lambda": "lam", "lambda_": "lam", "lamb": "lam", "wealth": "w0", "level": "alpha"}
 # "3 months" is a duration, if one that is refused; "7d_lag" names a column.
 _AMOUNT_AND_UNIT = re.compile(r"\s*[-+]?[\d.,]+\s*[^\W\d_]+\s*")
@@ -51,6 +55,7 @@ _AMOUNT_AND_UNIT = re.compile(r"\s*[-+]?[\d.,]+\s*[^\W\d_]+\s*")
 
 @cache
 def _own_defaults(build: Callable[..., Procedure]) -> dict[str, object]:
+    """Give a method's own arguments, which are those of its builder, with their defaults."""
     parameters = inspect.signature(build).parameters
     return {name: parameter.default for name, parameter in parameters.items()}
 
@@ -62,60 +67,59 @@ def added_later(method: str) -> dict[str, object]:
 
 
 class Settings:
-    """Everything about a call that is known before its table."""
+    """The checked arguments of a call: all that is known of it before its table."""
 
     def __init__(self, method: str, given: Mapping[str, Any]) -> None:
         self.method = _checks.choice("method", method, METHODS)
-        self.declared, self.given = METHODS[method], frozenset(given)
-        self.value_role: str = self.declared.values
-        own = _own_defaults(self.declared.build)
-        defaults = {self.value_role: None, **own, **_SHARED}
-        for name in given:
-            if name not in defaults:
-                raise TypeError(_unknown(method, name, defaults))
-        self.options: dict[str, Any] = {**defaults, **given}
-        options = self.options
+        self.declared = METHODS[method]
+        self.value_role: str = self.declared.values  # "p" or "e"
+        self.given = frozenset(given)  # the names of the options that were passed
+        options = _with_defaults(method, given)
+        self.options = options
 
-        if absent := [name for name in own if options[name] is inspect.Parameter.empty]:
-            raise TypeError(f"{method} needs {argument(absent[0])}.")
-        self.procedure = self.declared.build(**{name: options[name] for name in own})
+        own = {name: options[name] for name in _own_defaults(self.declared.build)}
+        self.procedure = self.declared.build(**own)
         self.stops = Stops.check(
             max_rejections=options["max_rejections"], max_tests=options["max_tests"]
         )
         self.infer = _checks.flag("infer", options["infer"])
         self.one_by_one = _checks.flag("one_by_one", options["one_by_one"])
         if not isinstance(options.get("schedule"), str | None):
-            options["schedule"] = schedules.check(options["schedule"])
+            options["schedule"] = schedules.check(options["schedule"])  # as tuples of floats
         self.details = _checks.flag("details", options["details"])
         self.missing = _checks.choice("missing", options["missing"], ["skip", "pending", "raise"])
         self.prefix = options["prefix"]
         if not isinstance(self.prefix, str):
             raise TypeError(f"prefix must be text, not {show(self.prefix)}.")
-        by = options["by"]
-        self.by: list[Hashable] = [] if by is None else list(by) if isinstance(by, list) else [by]
+        self.by = _as_list(options["by"])
 
+        # The metadata that the call names. A table may bring more, by its columns' names.
         self.named = {role: options[role] for role in ROLES if options[role] is not None}
-        self.lag, self.delay = _one_lag(options["lag"])
+        self.lag = _one_count(options["lag"])
+        self.delay = _one_duration(options["lag"])
         if _checks.is_number(options["s"]):
             _checks.count("s", options["s"])
         self.form = self.classify(self.named, found=False)
+
         self._check_method_can_wait()
         self._check_stops_suit_earning()
 
     def classify(self, roles: Collection[str], found: bool) -> Form:
-        form = classify(roles, self.lag, self.delay is not None, found)
+        """Check that the method can take this metadata. `found` says that it was not named."""
+        form = classify(roles, self.lag, one_duration=self.delay is not None, found=found)
         if not self.procedure.plans_ahead and (form.axis != GROUPS or form.lag):
+            metadata = " + ".join(sorted(form.roles))
+            if found:
+                metadata += ", found by column name"
             raise ValueError(
-                f"{self.method} cannot honour {' + '.join(sorted(form.roles))}"
-                + (", found by column name" if found else "")
-                + f": it needs every earlier result. Name {argument('batch')} or "
-                f"{argument('time')} alone, or pass {argument('infer', False)} to take the rows as "
-                "they stand."
+                f"{self.method} cannot honour {metadata}: it needs every earlier result. "
+                f"Name {argument('batch')} or {argument('time')} alone, or pass "
+                f"{argument('infer', False)} to take the rows as they stand."
             )
-        size = self.first_group_size(form)
-        if "weights" in self.procedure.per_test and size:
+        first_group_size = self.first_group_size(form)
+        if "weights" in self.procedure.per_test and first_group_size:
             raise ValueError(
-                f"With {argument('lag', form.lag)}, the first {size:,} tests are one "
+                f"With {argument('lag', form.lag)}, the first {first_group_size:,} tests are one "
                 "group, whose weights are not all known when it is planned. "
                 f"Pass {argument('one_by_one', True)}."
             )
@@ -128,16 +132,20 @@ class Settings:
         return int(min(form.lag + 1, self.procedure.horizon))
 
     def changed(self, **options: PerRow) -> "Settings":
-        """Give these settings with other options, of those that the procedure does not take."""
+        """Give a copy with other values for options that the procedure itself does not take."""
         other = copy.copy(self)
         other.options = self.options | options
-        other.infer, other.details, other.missing = (other.options[name] for name in _SWITCHES)
+        other.infer = other.options["infer"]
+        other.details = other.options["details"]
+        other.missing = other.options["missing"]
         return other
 
     def reading(self, column: Hashable) -> "Settings":
+        """Give a copy that takes its p-values or e-values from this column."""
         return self.changed(**{self.value_role: column})
 
     def without_inference(self) -> "Settings":
+        """Give a copy that finds no metadata by the names of columns."""
         return self.changed(infer=False)
 
     def _check_stops_suit_earning(self) -> None:
@@ -148,6 +156,7 @@ class Settings:
             )
 
     def _check_method_can_wait(self) -> None:
+        """Refuse stops, pending tests and `one_by_one` where the method cannot have them."""
         if self.procedure.in_order and (self.stops.any or self.missing == "pending"):
             raise ValueError(
                 f"{self.method} refuses max_rejections, max_tests and "
@@ -173,34 +182,70 @@ class Settings:
             )
 
 
-def _one_lag(lag: PerRow) -> tuple[int | None, Moments | None]:
-    """Tell one integer, one duration (as a key) and a lag for each row (neither) apart."""
+def _with_defaults(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Give every option of a method. Refuse one that it does not take, or needs and lacks."""
+    declared = METHODS[method]
+    defaults = {declared.values: None, **_own_defaults(declared.build), **_SHARED}
+    for name in given:
+        if name not in defaults:
+            raise TypeError(_unknown(method, name, defaults))
+    options = {**defaults, **given}
+    for name, value in options.items():
+        if value is inspect.Parameter.empty:
+            raise TypeError(f"{method} needs {argument(name)}.")
+    return options
+
+
+def _as_list(by: Hashable | list[Hashable]) -> list[Hashable]:
+    if by is None:
+        return []
+    if isinstance(by, list):
+        return list(by)
+    return [by]
+
+
+def _one_count(lag: PerRow) -> int | None:
+    """Give the lag if it is one integer for all tests."""
     if _checks.is_number(lag) or isinstance(lag, bool | np.bool_):
-        return _checks.count("lag", lag), None
+        return _checks.count("lag", lag)
+    return None
+
+
+def _one_duration(lag: PerRow) -> Moments | None:
+    """Give the lag, as an array of one moment, if it is one duration for all tests."""
     if isinstance(lag, pd.offsets.BaseOffset):
         raise TypeError(
             f"lag={show(lag)} is a calendar offset. Pass a fixed duration: '7D' or a pd.Timedelta."
         )
-    is_text = isinstance(lag, str) and (
-        parse_duration(lag) is not None or _AMOUNT_AND_UNIT.fullmatch(lag)
-    )
-    if not (is_text or isinstance(lag, timedelta | np.timedelta64)):
-        return None, None
+    if not _looks_like_duration(lag):
+        return None
     delay = read_durations(Column("lag", pd.Series([lag]), "value"))
     if delay is None:
-        return None, None
+        return None
     if delay.missing[0] or delay.values[0] < 0:
         raise ValueError(f"lag must be a duration of at least 0, not {show(lag)}.")
-    return None, delay.values
+    return delay.values
+
+
+def _looks_like_duration(lag: PerRow) -> bool:
+    if isinstance(lag, str):
+        return parse_duration(lag) is not None or bool(_AMOUNT_AND_UNIT.fullmatch(lag))
+    return isinstance(lag, timedelta | np.timedelta64)
 
 
 def _unknown(method: str, name: str, known: Collection[str]) -> str:
+    """Write the error for an argument that a method does not take."""
+    sentences = [f"{method} has no argument {show(name)}."]
+
+    guesses = [_OTHER_NAMES.get(name), *difflib.get_close_matches(str(name), known, n=1)]
+    meant = next((guess for guess in guesses if guess in known), None)
+    if meant in ("lam", "pi"):
+        sentences.append(f"Did you mean {meant}, a number in {PER_TEST[meant].range}?")
+    elif meant:
+        sentences.append(f"Did you mean {meant}?")
+
     takers = [other for other, each in METHODS.items() if name in _own_defaults(each.build)]
-    close = [_OTHER_NAMES.get(name), *difflib.get_close_matches(str(name), known, n=1)]
-    meant = next((other for other in close if other in known), None)
-    hint = f" Did you mean {meant}" if meant else ""
-    hint += (
-        f", a number in {PER_TEST[meant].range}?" if meant in ("lam", "pi") else "?" * bool(meant)
-    )
-    hint += f" That is for {', '.join(takers)}." if takers else ""
-    return f"{method} has no argument {show(name)}.{hint} It takes {', '.join(known)}."
+    if takers:
+        sentences.append(f"That is for {', '.join(takers)}.")
+    sentences.append(f"It takes {', '.join(known)}.")
+    return " ".join(sentences)

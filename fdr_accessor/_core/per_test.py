@@ -16,8 +16,10 @@ PerRow: TypeAlias = Hashable | ArrayLike
 
 
 class PerTest(NamedTuple):
+    """What one such setting may be."""
+
     range: _checks.Interval
-    whole: bool = False
+    whole: bool = False  # it must be a whole number, or infinite
     shared: bool = True  # one number may serve for all tests
     travels: bool = False  # booking the result needs it, so a waiting test keeps it
 
@@ -34,15 +36,16 @@ def check_per_test(name: str, value: PerRow) -> PerRow:
     """Check a number now; a column or an array is checked when it meets its table."""
     if _checks.is_array(value) or isinstance(value, str | tuple):
         return value
-    if not PER_TEST[name].shared:
+    allowed = PER_TEST[name]
+    if not allowed.shared:
         if isinstance(value, int) and not isinstance(value, bool):
             return value  # a column's label
         raise TypeError(
             f"{name} must name a column or hold a value for each row, not {show(value)}."
         )
-    if PER_TEST[name].whole and value != np.inf:
+    if allowed.whole and value != np.inf:
         return float(_checks.count(name, value))
-    return _checks.number(name, value, PER_TEST[name].range)
+    return _checks.number(name, value, allowed.range)
 
 
 @helper

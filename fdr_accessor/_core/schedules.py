@@ -15,29 +15,15 @@ Schedule: TypeAlias = Literal["adaptive"] | Sequence[Sequence[float]] | np.ndarr
 ADAPTIVE: tuple[Wallet, ...] = ((0.25, 3.0, 0.0), (0.75, 100.0, 0.2))
 
 _MOST_WALLETS = 100
-_RANGES = {
-    "weight": _checks.CLOSED_UNIT,
-    "a": _checks.Interval(0, 1e100, "(]"),
-    "b": _checks.Interval(0, 1e100, "[]"),
-}
+_RANGE_OF_A = _checks.Interval(0, 1e100, "(]")
+_RANGE_OF_B = _checks.Interval(0, 1e100, "[]")
 _FORMS = "'adaptive', or a list of (weight, a, b) such as [(0.5, 3, 0), (0.5, 200, 0.1)]"
 
 
 def check(schedule: Schedule) -> tuple[Wallet, ...]:
+    """Check the argument, and give its wallets."""
     if isinstance(schedule, str):
-        if schedule == "auto":
-            raise ValueError(
-                f"{argument('schedule', 'auto')} is for the transformers, whose fit sees earlier "
-                "tests. "
-                + either(
-                    python="Here, get a list from earlier.onlinefdr.tune(...) and pass that, "
-                    "or pass 'adaptive'.",
-                    shell=f"Here, pass {argument('schedule', 'adaptive')}.",
-                )
-            )
-        if schedule != "adaptive":
-            raise ValueError(f"schedule must be {_FORMS}, not {show(schedule)}.")
-        return ADAPTIVE
+        return _by_name(schedule)
     if not _is_list(schedule) or not all(map(_is_list, schedule)):
         raise TypeError(f"schedule must be {_FORMS}, not {show(schedule)}.")
     if not 0 < len(schedule) <= _MOST_WALLETS:
@@ -52,15 +38,32 @@ def check(schedule: Schedule) -> tuple[Wallet, ...]:
     return wallets
 
 
+def _by_name(name: str) -> tuple[Wallet, ...]:
+    if name == "adaptive":
+        return ADAPTIVE
+    if name != "auto":
+        raise ValueError(f"schedule must be {_FORMS}, not {show(name)}.")
+    advice = either(
+        python="get a list from earlier.onlinefdr.tune(...) and pass that, or pass 'adaptive'",
+        shell=f"pass {argument('schedule', 'adaptive')}",
+    )
+    raise ValueError(
+        f"{argument('schedule', 'auto')} is for the transformers, whose fit sees earlier tests. "
+        f"Here, {advice}."
+    )
+
+
 def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def _check_wallet(wallet: Sequence[float], k: int) -> Wallet:
-    if len(wallet) != len(_RANGES):
+    if len(wallet) != 3:
         raise ValueError(f"Wallet {k} of schedule must be (weight, a, b), not {show(wallet)}.")
-    weight, a, b = (
-        _checks.number(f"{name} in wallet {k} of schedule", value, interval)
-        for value, (name, interval) in zip(wallet, _RANGES.items(), strict=True)
+    weight, a, b = wallet
+    where = f"in wallet {k} of schedule"
+    return (
+        _checks.number(f"weight {where}", weight, _checks.CLOSED_UNIT),
+        _checks.number(f"a {where}", a, _RANGE_OF_A),
+        _checks.number(f"b {where}", b, _RANGE_OF_B),
     )
-    return weight, a, b

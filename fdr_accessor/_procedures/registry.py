@@ -4,10 +4,14 @@ from fdr_accessor._core import guarantees as claims
 from fdr_accessor._core.contract import Method
 from fdr_accessor._procedures import batch, classical, counting, decay, lord, toad
 
+# The columns that details=True adds.
 _WEALTH = ("stage", "s", "wealth", "n_rejected")
 _LEVEL = ("stage", "s", "n_rejected", "level")
-_REVISED = ("rejected_at", "final"), ("stage", "n_rejected")
+_STAGE = ("stage", "n_rejected")
+# The columns that a method always adds if a decision can come late.
+_LATE = ("rejected_at", "final")
 
+# The sentences with which `explain` says how a threshold is set.
 _BUDGET = "Each test is paid for out of a budget, and rejections add to that budget."
 _SHARE = "Each test gets a fixed share of alpha, by its place in the order of testing."
 _GROWS = f"{_SHARE} The share is multiplied as earlier tests are rejected."
@@ -53,9 +57,9 @@ METHODS: dict[str, Method] = {
     "batch_storey_bh": Method(
         batch.batch_storey_bh, claims.BATCH_INDEPENDENT, _BATCH, details=_LEVEL
     ),
-    "toad": Method(toad.toad, claims.TOAD, _OPEN, "p", *_REVISED),
-    "e_lond": Method(counting.e_lond, claims.E_LOND, _GROWS, "e", details=_LEVEL),
-    "e_bh": Method(toad.e_bh, claims.E_BH, _OPEN, "e", *_REVISED),
+    "toad": Method(toad.toad, claims.TOAD, _OPEN, outputs=_LATE, details=_STAGE),
+    "e_lond": Method(counting.e_lond, claims.E_LOND, _GROWS, values="e", details=_LEVEL),
+    "e_bh": Method(toad.e_bh, claims.E_BH, _OPEN, values="e", outputs=_LATE, details=_STAGE),
     "sup_lord": Method(classical.sup_lord, claims.SUP_LORD, _BUDGET, details=_WEALTH),
     "addis_graph": Method(
         classical.addis_graph, claims.ADDIS_GRAPH, f"{_SHARE} {_DISCARD} Its share is handed on."

@@ -16,8 +16,9 @@ from fdr_accessor._engine import agenda as scheduling
 from fdr_accessor._engine.state import enrol, start
 from fdr_accessor._engine.timeline import lay_out, line_up
 from fdr_accessor._table import output
+from fdr_accessor._table.read import Table
 
-_STARTS_AND_ENDS = Form(frozenset({"time", "end"}), TIMES, None, True)
+_STARTS_AND_ENDS = Form(frozenset({"time", "end"}), TIMES, lag=None, overlapping=True)
 
 
 class History(NamedTuple):
@@ -35,37 +36,58 @@ class History(NamedTuple):
 
     @property
     def sizes(self) -> Ints:
+        """The number of tests in each stream."""
         return np.diff(self.first[self.groups])
 
 
 def read_history(data: pd.DataFrame | pd.Series, settings: Settings) -> History:
+    """Read a table of earlier tests, and put its results in planning order."""
+    table = _read_results(data, settings)
+    form = table.form
+    state, _ = enrol(settings, start(settings), range(len(table.keys)))
+    lineup = line_up(table, table.streams, len(state.keys))
+    timeline = lay_out(table, lineup, state.clock.counts)
+    p = pick(table.values, timeline.rows)
+    per_test = {name: pick(values, timeline.rows) for name, values in table.per_test.items()}
+    one_delay = np.full(len(p), form.lag or 0)
+
+    if form.axis == ROWS and form.lag is not None:
+        # Each test counts as a group. The lag's first group belongs at the start of a stream,
+        # where the engine forms it anew.
+        return History(timeline.bounds, np.arange(len(p) + 1), p, per_test, one_delay, form)
+    agenda, _ = scheduling.build(settings, form, state.clock, state.waiting, timeline)
+    if form.axis == GROUPS:
+        return History(agenda.groups, agenda.first, p, per_test, one_delay, form)
+    return History(agenda.groups, agenda.first, p, per_test, _delays(agenda), _STARTS_AND_ENDS)
+
+
+def _read_results(data: pd.DataFrame | pd.Series, settings: Settings) -> Table:
+    """Read a table, in which only the rows that have a result count as tests."""
     frame, settings = tables.as_frame(data, settings)
     source = output.without(frame, output.earlier_outputs(frame, settings))
+    state = start(settings)
+    table = tables.read(settings, state, source, "part")
     # A whole run, so that a history meets every check and warning that a call would give it.
-    table = tables.run(settings, start(settings), source, remember=False, id=None).table
-    if (pending := np.isnan(table.values)).any():
-        table.is_test = ~pending if table.is_test is None else table.is_test & ~pending
-    state = enrol(settings, start(settings), range(len(table.keys)))[0]
-    timeline = lay_out(table, line_up(table, table.streams, len(state.keys)), state.clock.counts)
-    p, form = pick(table.values, timeline.rows), table.form
-    per_test = {name: pick(values, timeline.rows) for name, values in table.per_test.items()}
-    if form.axis == ROWS and form.lag is not None:
-        # The lag's first group belongs at the start of a stream, where the engine forms it anew.
-        groups, first = timeline.bounds, np.arange(len(p) + 1)
-    else:
-        agenda = scheduling.build(settings, form, state.clock, state.waiting, timeline)[0]
-        groups, first = agenda.groups, agenda.first
-    if form.axis == GROUPS or form.lag is not None:
-        return History(groups, first, p, per_test, np.full(len(p), form.lag or 0), form)
-    return History(groups, first, p, per_test, _delays(agenda), _STARTS_AND_ENDS)
+    tables.diagnose(settings, tables.advance(settings, state, table))
+
+    has_result = ~np.isnan(table.values)
+    if not has_result.all():
+        if table.is_test is not None:
+            has_result &= table.is_test
+        table.is_test = has_result
+    return table
 
 
 def _delays(agenda: Agenda) -> Ints:
-    place = np.empty_like(agenda.order)
-    place[agenda.order] = np.arange(len(place))
-    first_user = np.searchsorted(np.delete(agenda.known, agenda.closing), place, side="right")
-    delay = first_user - streams_of(agenda.first) - 1
+    """Count, for each test, the later groups that could not use its result."""
+    place_in_order = np.empty_like(agenda.order)
+    place_in_order[agenda.order] = np.arange(len(agenda.order))
+    known_to_group = np.delete(agenda.known, agenda.closing)
+    first_to_use = np.searchsorted(known_to_group, place_in_order, side="right")
+    own_group = streams_of(agenda.first)
+    delay = first_to_use - own_group - 1
+
     # Where the stream ended first, the delay is only known to be at least that long.
-    used = first_user < spread(agenda.groups[1:], agenda.test_bounds)
-    usual = int(np.median(delay[used])) if used.any() else 0
-    return np.where(used, delay, np.maximum(delay, usual))
+    was_used = first_to_use < spread(agenda.groups[1:], agenda.test_bounds)
+    usual = int(np.median(delay[was_used])) if was_used.any() else 0
+    return np.where(was_used, delay, np.maximum(delay, usual))

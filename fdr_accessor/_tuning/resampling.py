@@ -13,27 +13,41 @@ def resample(history: History, n: int, in_place: Bools, rng: np.random.Generator
     Each row comes from one stream, in circular blocks of whole groups that are about √n tests
     long. A block comes from anywhere in it or, with `in_place`, from about where it will stand.
     """
-    first, count = history.first, len(in_place)
-    # Evenly spaced, so that every stream has its part, by its length.
-    spaced = ((np.arange(count) + rng.random()) * len(history.p) / count).astype(np.int64)
+    first = history.first
+    n_rows = len(in_place)
+
+    # Each row's stream. Evenly spaced tests choose them, so that each has its part, by its length.
+    spaced = ((np.arange(n_rows) + rng.random()) * len(history.p) / n_rows).astype(np.int64)
     source = np.searchsorted(first[history.groups], spaced, side="right") - 1
-    low, n_groups = history.groups[source], np.diff(history.groups)[source]
-    offset, size = first[low], history.sizes[source]
-    block = np.maximum(np.rint(np.sqrt(n) * n_groups / size), 1).astype(np.int64)
-    reach = np.where(in_place, block * np.maximum(size / n, 1), n_groups)
+    first_group = history.groups[source]
+    n_groups = np.diff(history.groups)[source]
+    first_test = first[first_group]
+    n_tests = history.sizes[source]
 
-    def position(group: Ints) -> Ints:
+    # In groups: a block's length, and how far from its own place it may start.
+    block = np.maximum(np.rint(np.sqrt(n) * n_groups / n_tests), 1).astype(np.int64)
+    reach = np.where(in_place, block * np.maximum(n_tests / n, 1), n_groups)
+
+    def tests_before(group: Ints) -> Ints:
+        """Count the tests before a group, as if its stream were repeated without end."""
         laps, rest = np.divmod(group, n_groups)
-        return laps * size + first[low + rest] - offset
+        return laps * n_tests + first[first_group + rest] - first_test
 
-    filled, starts, lengths = np.zeros(count, np.int64), [], []
+    # Add a block to every row until all are full.
+    filled = np.zeros(n_rows, np.int64)
+    starts = []
+    lengths = []
     while (filled < n).any():
-        here = np.searchsorted(first, offset + filled * size // n, side="right") - 1 - low
-        group = here + (rng.random(count) * reach).astype(np.int64) - block // 2
-        starts.append(position(group))
-        lengths.append(np.minimum(position(group + block) - starts[-1], n - filled))
-        filled += lengths[-1]
+        matching_test = first_test + filled * n_tests // n
+        matching_group = np.searchsorted(first, matching_test, side="right") - 1 - first_group
+        group = matching_group + (rng.random(n_rows) * reach).astype(np.int64) - block // 2
+        start = tests_before(group)
+        length = np.minimum(tests_before(group + block) - start, n - filled)
+        starts.append(start)
+        lengths.append(length)
+        filled += length
 
-    bounds = np.concatenate(([0], np.cumsum(np.column_stack(lengths))))
-    around = places(bounds, np.column_stack(starts).ravel() - 1).reshape(count, n)
-    return offset[:, np.newaxis] + around % size[:, np.newaxis]
+    # List the tests of every block, and wrap them around their stream's end.
+    block_bounds = np.concatenate(([0], np.cumsum(np.column_stack(lengths))))
+    unwrapped = places(block_bounds, np.column_stack(starts).ravel() - 1).reshape(n_rows, n)
+    return first_test[:, np.newaxis] + unwrapped % n_tests[:, np.newaxis]

@@ -23,12 +23,14 @@ _SECONDS_BEFORE_BAR = 2
 
 # The resampled streams hold 12 times the history's tests, within these limits.
 _RESAMPLES = 12
-_FEWEST_TESTS, _MOST_TESTS, _MOST_STREAMS = 24_000, 2_000_000, 2_000
+_FEWEST_TESTS = 24_000
+_MOST_TESTS = 2_000_000
+_MOST_STREAMS = 2_000
 
-# Each family tries this many values of a. It fixes b, and the weight of the quick adaptive wallet.
+# A family of candidates is (b, the weight of the quick adaptive wallet). Each tries this many a.
 _STEPS = 10
 _FAMILIES = ((0.0, 0.0), (0.3, 0.0), (0.0, 0.4))
-_QUICK = ADAPTIVE[0][1:]
+_, _QUICK_A, _QUICK_B = ADAPTIVE[0]
 
 # The adaptive wallets always keep a part, in case the next stream is of another kind.
 _MOST_TRUST = 0.9
@@ -57,15 +59,18 @@ def tune(
         return list(ADAPTIVE)
     if n is None:
         n = math.ceil(np.median(history.sizes[history.sizes > 0]))
-    last = coming.stops.max_tests
-    n = int(min(n, _MOST_TESTS // 2, math.inf if callable(last) else max(last, 1)))
+    n = min(n, _MOST_TESTS // 2)
+    max_tests = coming.stops.max_tests
+    if not callable(max_tests):
+        n = int(min(n, max(max_tests, 1)))  # later tests are never rejected
 
     trial = Trial(history, _streams(history, n, rng), method, options)
     candidates = _candidates(n)
     bar = tqdm(candidates, unit="schedule", delay=_SECONDS_BEFORE_BAR, disable=not progress)
     found = np.array([trial.rejections(candidate).mean() for candidate in bar])
     # Repeating a history adds no evidence, so its rejections are counted at its own length.
-    return _blend(candidates[_best(found)], found.max() * len(history.p) / n)
+    evidence = found.max() * len(history.p) / n
+    return _blend(candidates[_best(found)], evidence)
 
 
 def _check_tunable(method: str, options: Mapping[str, object]) -> None:
@@ -89,10 +94,11 @@ def _check_tunable(method: str, options: Mapping[str, object]) -> None:
 
 
 def _expected_length(n: int | None, coming: Settings) -> int | None:
+    """Check `n`, for which the horizon stands in. Without either, give None."""
     horizon = coming.procedure.horizon
     if n is None:
         return int(horizon) if horizon < math.inf else None
-    n = _checks.count("n", n, 1)
+    n = _checks.count("n", n, least=1)
     if n > horizon:
         raise ValueError(
             f"n={n:,} expects more tests than horizon={horizon:,.0f} allows. "
@@ -103,29 +109,36 @@ def _expected_length(n: int | None, coming: Settings) -> int | None:
 
 def _streams(history: History, n: int, rng: np.random.Generator) -> Ints:
     """Resample in pairs: one cannot tell whether the signal will come at the same places again."""
-    tests = min(max(_RESAMPLES * max(len(history.p), n), _FEWEST_TESTS), _MOST_TESTS)
-    pairs = math.ceil(min(tests / n, _MOST_STREAMS) / 2)
-    return resample(history, n, np.tile([False, True], pairs), rng)
+    wanted = _RESAMPLES * max(len(history.p), n)
+    n_tests = min(max(wanted, _FEWEST_TESTS), _MOST_TESTS)
+    n_pairs = math.ceil(min(n_tests / n, _MOST_STREAMS) / 2)
+    in_place = np.tile([False, True], n_pairs)
+    return resample(history, n, in_place, rng)
 
 
 def _candidates(n: int) -> list[tuple[Wallet, ...]]:
     """List schedules of two wallets each, so that one compiled kernel serves them all."""
-    steps = [float(f"{a:.2g}") for a in np.geomspace(1, 2 * n, _STEPS)]
-    return [ADAPTIVE] + [
-        ((quick, *_QUICK), (1 - quick, a, b)) for b, quick in _FAMILIES for a in steps
-    ]
+    steps = [float(f"{a:.2g}") for a in np.geomspace(1, 2 * n, _STEPS)]  # two digits are enough
+    candidates = [ADAPTIVE]
+    for b, quick_weight in _FAMILIES:
+        quick = (quick_weight, _QUICK_A, _QUICK_B)
+        candidates += [(quick, (1 - quick_weight, a, b)) for a in steps]
+    return candidates
 
 
 def _best(found: Floats) -> int:
     """Find the best candidate, judging each with its neighbours. A tie goes to the adaptive one."""
-    padded = np.pad(found[1:].reshape(-1, _STEPS), ((0, 0), (1, 1)), "edge")
+    adaptive = found[0]
+    by_family = found[1:].reshape(-1, _STEPS)
+    padded = np.pad(by_family, ((0, 0), (1, 1)), "edge")
     smooth = (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4
-    return int(np.argmax([found[0], *smooth.ravel()]))
+    return int(np.argmax([adaptive, *smooth.ravel()]))
 
 
 def _blend(best: Sequence[Wallet], rejections: float) -> list[Wallet]:
     """Mix in the adaptive wallets, the more the thinner the history. That gives three at most."""
-    trust = round(float(_MOST_TRUST * rejections**2 / (rejections**2 + _HALF_TRUST_AT**2)), 2)
+    trust = _MOST_TRUST * rejections**2 / (rejections**2 + _HALF_TRUST_AT**2)
+    trust = round(float(trust), 2)
     weights: dict[tuple[float, float], float] = {}
     for part, wallets in ((1 - trust, ADAPTIVE), (trust, best)):
         for weight, a, b in wallets:
