@@ -1,4 +1,7 @@
-"""Numbers, from any dtype and from text as programs, spreadsheets and journals write them."""
+"""Numbers, from any dtype and from text as programs, spreadsheets and journals write them.
+
+A *figure* is a number together with what was written beside it, as in "<0.001" or "0.03*".
+"""
 
 import math
 import re
@@ -7,27 +10,18 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from fdr_accessor._arrays.types import Floats
 from fdr_accessor._cells.column import Column
-from fdr_accessor._cells.plain import Cell, as_list, is_missing, means_missing, unwrap
+from fdr_accessor._cells.plain import Cell, as_list, means_missing, unwrap
 from fdr_accessor._checks import as_float, is_number
 from fdr_accessor._messages import either
 
-__all__ = [
-    "Figures",
-    "Mark",
-    "is_missing",
-    "parse_figure",
-    "read_figures",
-    "read_numbers",
-    "untypeset",
-]
-
 
 class Mark(IntEnum):
-    """What was written beside a number."""
+    """What was written beside a number. The bounds come after the remarks, upper ones first."""
 
     NONE = 0
     REMARK = 1  # "p = 0.03", "0.03*"
@@ -37,12 +31,22 @@ class Mark(IntEnum):
     UNREADABLE = 5
 
 
+class Figure(NamedTuple):
+    """One cell's number, which is NaN if the cell is missing or unreadable, and its mark."""
+
+    value: float
+    mark: Mark
+
+
 class Figures(NamedTuple):
     """A column's numbers, and their marks unless its dtype leaves no room for any."""
 
     values: Floats
     marks: NDArray[np.int8] | None
 
+
+_MISSING = Figure(math.nan, Mark.NONE)
+_UNREADABLE = Figure(math.nan, Mark.UNREADABLE)
 
 _RELATIONS = {
     "=": Mark.REMARK,
@@ -52,15 +56,16 @@ _RELATIONS = {
 }
 _TO_ASCII = str.maketrans("−–‐‑⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹×⋅∙", "-----+0123456789x··")
 _TO_ASCII |= {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # full-width forms
-_SUPERSCRIPT = re.compile("(?<=[0-9])(?=[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹])")
+_START_OF_SUPERSCRIPT = re.compile("(?<=[0-9])(?=[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹])")
 # The dot is a decimal point in "0·03", but a product in "2·10⁻⁵".
 _RAISED_POINT = re.compile(r"·(?!\s*10[-+^])")
 _FIGURE = re.compile(
-    r"""\s* (?: (?:[pe]\s*)? (?P<relation> [<>]=? | [=≤≥⩽⩾] ) \s* )?
-    (?: (?P<digits> [+-]? (?: \d+ (?:[.,]\d*)? | [.,]\d+ ) )
-        (?: (?: \s?e | d(?=[+-]) ) (?P<exponent> [+-]?\d+ )
-          | \s*[x*·]\s*10 (?: \^ | \*\* | (?=[+-]) ) (?P<power> [+-]?\d+ ) )?
-      | 10\^ (?P<bare_power> [+-]?\d+ ) )
+    r"""\s* (?: (?:[pe]\s*)? (?P<relation> [<>]=? | [=≤≥⩽⩾] ) \s* )?        # p <
+    (?: (?P<digits> [+-]? (?: \d+ (?:[.,]\d*)? | [.,]\d+ ) )                # 2.2
+        (?: (?: \s?e | d(?=[+-]) ) (?P<exponent> [+-]?\d+ )                 # e-16, Fortran's D-16
+          | \s*[x*·]\s*10 (?: \^ | \*\* | (?=[+-]) ) (?P<power> [+-]?\d+ )  # x 10^-16
+        )?
+      | 10\^ (?P<bare_power> [+-]?\d+ ) )                                   # 10^-16 alone
     (?P<stars> \s*\*{1,4} )? \s*""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -77,7 +82,10 @@ def read_numbers(column: Column) -> Floats:
 
 
 def read_figures(column: Column, noun: str, advice: str, *, small: bool = False) -> Figures:
-    """Read numbers that may be marked as bounds. If they are `small`, "1,000" can only be 1."""
+    """Read numbers that may be marked as bounds. If they are `small`, "1,000" can only be 1.
+
+    The error for an unreadable cell says that the values are not `noun`, and gives the `advice`.
+    """
     cells = unwrap(column.cells)
     if cells.dtype == np.float64:
         return Figures(np.ascontiguousarray(cells.to_numpy()), None)
@@ -87,33 +95,58 @@ def read_figures(column: Column, noun: str, advice: str, *, small: bool = False)
 
     present = np.flatnonzero(cells.notna().to_numpy())
     objects = as_list(cells.iloc[present])
-    values, marks = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.int8)
+    values = np.full(len(cells), np.nan)
+    marks = np.zeros(len(cells), dtype=np.int8)
     values[present], marks[present] = _parse_all(objects)
-    if (unreadable := marks == Mark.UNREADABLE).any():
+
+    unreadable = marks == Mark.UNREADABLE
+    if unreadable.any():
         column.refuse(unreadable, f"has values that are not {noun}", advice)
-    if not small and (doubtful := _doubtful_separators(objects, values[present])):
+    ambiguous = [] if small else _find_ambiguous_separators(objects, values[present])
+    if ambiguous:
+        remedy = either(
+            python="Read the file with decimal= and thousands=",
+            shell="Name the decimal mark with --decimal",
+        )
         column.refuse(
-            present[doubtful],
+            present[ambiguous],
             "has numbers whose separator could mark either decimals or thousands",
-            either(
-                python="Read the file with decimal= and thousands=, or remove the thousands "
-                "separators.",
-                shell="Name the decimal mark with --decimal, or remove the thousands separators.",
-            ),
+            f"{remedy}, or remove the thousands separators.",
         )
     return Figures(values, marks)
 
 
-def parse_figure(cell: Cell) -> tuple[float, Mark]:
+def glance_at_numbers(cells: pd.Series) -> Floats:
+    """Read whichever cells are numbers, with NaN for the rest. This serves advice, not results."""
+    if cells.dtype.kind in "iuf":
+        return unwrap(cells).to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.array([parse_figure(cell).value for cell in as_list(cells)], dtype=np.float64)
+
+
+def parse_figure(cell: Cell) -> Figure:
     """Read one cell that is not null. Python's float rounds correctly; pd.to_numeric may not."""
     if isinstance(cell, np.ndarray) and cell.ndim == 0:
         cell = cell.item() if cell.dtype.kind in "iufUO" else None
     if not isinstance(cell, str):
-        return (as_float(cell), Mark.NONE) if is_number(cell) else (math.nan, Mark.UNREADABLE)
+        return Figure(as_float(cell), Mark.NONE) if is_number(cell) else _UNREADABLE
     try:
-        return _plain_float(cell), Mark.NONE
+        return Figure(_plain_float(cell), Mark.NONE)
     except ValueError:
-        return (math.nan, Mark.NONE) if means_missing(cell) else _parse_typeset(cell)
+        return _MISSING if means_missing(cell) else _parse_typeset(cell)
+
+
+def is_plain_number(text: str) -> bool:
+    """Tell whether text is a number with nothing beside it, or stands for a missing one."""
+    return parse_figure(text).mark == Mark.NONE
+
+
+def untypeset(text: str) -> str:
+    """Write superscripts, raised points and full-width digits as a keyboard would."""
+    if text.isascii():
+        return text
+    text = _START_OF_SUPERSCRIPT.sub("^", text)
+    text = text.translate(_TO_ASCII)
+    return _RAISED_POINT.sub(".", text)
 
 
 def _plain_float(text: str) -> float:
@@ -122,41 +155,41 @@ def _plain_float(text: str) -> float:
 
 
 def _parse_all(cells: list[Any]) -> tuple[list[float], list[int] | int]:
+    """Give the cells' numbers and their marks, or one mark if all are plain."""
     with suppress(AttributeError, TypeError, ValueError):  # the usual case: all plain text
         return list(map(_plain_float, cells)), Mark.NONE
-    values, marks = [], []
-    for value, mark in map(parse_figure, cells):
-        values.append(value)
-        marks.append(int(mark))
+    values = []
+    marks = []
+    for figure in map(parse_figure, cells):
+        values.append(figure.value)
+        marks.append(int(figure.mark))
     return values, marks
 
 
-def untypeset(text: str) -> str:
-    """Write superscripts, raised points and full-width digits as a keyboard would."""
-    if text.isascii():
-        return text
-    return _RAISED_POINT.sub(".", _SUPERSCRIPT.sub("^", text).translate(_TO_ASCII))
-
-
-def _parse_typeset(text: str) -> tuple[float, Mark]:
+def _parse_typeset(text: str) -> Figure:
+    """Read text that Python's float cannot, such as "p < 2.2×10⁻¹⁶"."""
     match = _FIGURE.fullmatch(untypeset(text))
     if match is None:
-        return math.nan, Mark.UNREADABLE
-    relation, digits, exponent, power, bare_power, stars = match.groups()
-    value = float(f"{(digits or '1').replace(',', '.')}e{exponent or power or bare_power or 0}")
-    return value, _RELATIONS.get(relation, Mark.REMARK if stars else Mark.NONE)
+        return _UNREADABLE
+    digits = (match["digits"] or "1").replace(",", ".")
+    exponent = match["exponent"] or match["power"] or match["bare_power"] or "0"
+    value = float(f"{digits}e{exponent}")
+    if match["relation"]:
+        return Figure(value, _RELATIONS[match["relation"]])
+    return Figure(value, Mark.REMARK if match["stars"] else Mark.NONE)
 
 
-def _doubtful_separators(cells: list[Cell], values: Floats) -> list[int]:
+def _find_ambiguous_separators(cells: list[Cell], values: Floats) -> list[int]:
     """Find cells such as "1,000", unless the others show that the comma marks decimals."""
     texts = [untypeset(cell) if isinstance(cell, str) else "" for cell in cells]
     if not any("," in text for text in texts):
         return []
     in_range = np.flatnonzero((abs(values) >= 1) & (abs(values) < 1000)).tolist()
-    doubtful = [row for row in in_range if _LIKE_THOUSANDS.fullmatch(texts[row])]
-    clear = ~np.isnan(values)
-    clear[doubtful] = False
-    evidence = "".join(texts[row] for row in np.flatnonzero(clear).tolist())
+    ambiguous = [row for row in in_range if _LIKE_THOUSANDS.fullmatch(texts[row])]
+
+    is_clear = ~np.isnan(values)
+    is_clear[ambiguous] = False
+    evidence = "".join(texts[row] for row in np.flatnonzero(is_clear).tolist())
     commas_mark_decimals = "," in evidence and "." not in evidence
-    other = "." if commas_mark_decimals else ","
-    return [row for row in doubtful if other in texts[row]]
+    thousands_mark = "." if commas_mark_decimals else ","
+    return [row for row in ambiguous if thousands_mark in texts[row]]

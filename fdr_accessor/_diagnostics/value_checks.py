@@ -1,105 +1,144 @@
-"""Warnings about values that are valid but would mislead.
-
-Streams stand end to end: stream k is `values[bounds[k]:bounds[k + 1]]`.
-"""
+"""Warnings about p-values and e-values that are valid but would mislead."""
 
 import math
-from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from fdr_accessor._arrays.segments import pick
-from fdr_accessor._arrays.types import Floats, Ints
-from fdr_accessor._cells.column import Column
+from fdr_accessor._arrays.types import Floats
+from fdr_accessor._cells.numbers import glance_at_numbers
+from fdr_accessor._cells.pvalues import bound_of_zero, count_decimals
 from fdr_accessor._diagnostics.order import ENOUGH
-from fdr_accessor._messages import argument, either, show, warn
+from fdr_accessor._diagnostics.reviewed import ReviewedCall, StreamValues
+from fdr_accessor._messages import argument, either, warn
+from fdr_accessor._table import headers
 
-_SAMPLE = 1000
-
-
-def known(values: Floats, order: Ints | None, bounds: Ints) -> tuple[Floats, Ints]:
-    """Put values in an order, without the pending ones."""
-    values = pick(values, order)
-    if not np.isnan(values.min(initial=0)):
-        return values, bounds
-    kept = np.flatnonzero(~np.isnan(values))
-    return values[kept], np.searchsorted(kept, bounds)
+_SAMPLE = 1000  # values that settle nearly every table, without a pass over all of it
 
 
-def in_stream(keys: Collection[Hashable], k: int) -> str:
-    """Point at a stream, if there are several. Others may be like it."""
-    return f" (see the stream {show([*keys][k])})" if len(keys) > 1 else ""
-
-
-def check_header(column: Column, role: str) -> None:
-    if column.doubt:
+def check_header(call: ReviewedCall) -> None:
+    """Give the warning that was noted when the column was found."""
+    column = call.column
+    if column.header_warning:
         warn(
             "suspect_header",
-            f"{column.title} may not hold the {role}-values.",
-            column.doubt,
+            f"{column.title} may not hold the {call.settings.value_role}-values.",
+            column.header_warning,
+            subject="logarithm" if headers.is_log_of_values(column.name) else "",
         )
 
 
-def warn_of_order(column: Column, where: str) -> None:
+def check_top_hits(call: ReviewedCall) -> None:
+    """Notice a table from which the large p-values were left out."""
+    if len(call.known.values) < ENOUGH or not _are_top_hits(call.known):
+        return
+    where = " in some streams" if len(call.known.bounds) > 2 else ""
     warn(
-        "sorted",
-        f"{column.title} is sorted in the order of testing, or nearly so{where}, as when results "
-        "are saved by p-value, padj or statistic.",
-        "The order must not depend on the results, or nothing is guaranteed. Restore the order "
-        f"in which the tests came, or name a column that holds it with {argument('time')}, or, if "
-        f"they have none, shuffle the rows{either(python=' with df.sample(frac=1)', shell='')}.",
+        "top_hits",
+        f"{call.column.title} has no p-value above 0.5{where}, like a list of top hits.",
+        "Nothing is guaranteed unless the table has every test, not only the promising ones.",
     )
 
 
-def check_pvalues(column: Column, values: Floats, bounds: Ints) -> None:
-    """Look for p-values that were selected or rounded. None is NaN."""
-    if len(values) < ENOUGH:
-        return
-    if _are_top_hits(values, bounds):
-        where = " in some streams" if len(bounds) > 2 else ""
-        warn(
-            "top_hits",
-            f"{column.title} has no p-value above 0.5{where}, like a list of top hits.",
-            "Nothing is guaranteed unless the table has every test, not only the promising ones.",
-        )
-    # The sample settles nearly every table without a pass over all of it.
-    if _is_rounded(values[:_SAMPLE]) and values.min() == 0 and _is_rounded(values):
-        warn(
-            "rounded",
-            f"{column.title} has exact zeros and at most four decimals, so it looks rounded.",
-            "A zero is always rejected: use the unrounded p-values, or write '<0.00005'.",
-        )
-
-
-def _are_top_hits(values: Floats, bounds: Ints) -> bool:
-    sizes = np.diff(bounds)
-    starts, sizes = bounds[:-1][sizes > 0], sizes[sizes > 0]
-    if len(starts) == 1 and values[:_SAMPLE].max() > 0.5:
+def _are_top_hits(known: StreamValues) -> bool:
+    sizes = np.diff(known.bounds)
+    starts = known.bounds[:-1][sizes > 0]
+    sizes = sizes[sizes > 0]
+    if len(starts) == 1 and known.values[:_SAMPLE].max() > 0.5:
         return False
-    judged = np.count_nonzero(sizes >= ENOUGH)
-    small = sizes[(np.maximum.reduceat(values, starts) <= 0.5) & (sizes >= ENOUGH)]
-    if not len(small):
+    is_judged = sizes >= ENOUGH
+    is_all_small = np.maximum.reduceat(known.values, starts) <= 0.5
+    suspect_sizes = sizes[is_judged & is_all_small]
+    if not len(suspect_sizes):
         return False
     # Among thousands of honest streams some short ones are all small, the more so if correlated.
-    return bool(3 * len(small) >= judged or small.max() >= ENOUGH * math.log10(judged) ** 2)
+    n_judged = np.count_nonzero(is_judged)
+    are_many = 3 * len(suspect_sizes) >= n_judged
+    is_one_long = suspect_sizes.max() >= ENOUGH * math.log10(n_judged) ** 2
+    return bool(are_many or is_one_long)
 
 
-def _is_rounded(values: Floats) -> bool:
-    # The tolerance admits four decimals that were stored as float32.
-    return not (np.abs(values - np.round(values, 4)) > 1e-7 * values).any()
+def check_rounding(call: ReviewedCall) -> None:
+    """Notice zeros among p-values that have few decimals."""
+    p = call.known.values
+    if len(p) < ENOUGH or count_decimals(p[:ENOUGH]) is None or p.min() > 0:
+        return
+    decimals = count_decimals(p)
+    if decimals is None:
+        return
+    decimals = max(decimals, 1)
+    unit = "decimal" if decimals == 1 else "decimals"
+    warn(
+        "rounded",
+        f"{call.column.title} has exact zeros and at most {decimals} {unit}, so it looks rounded.",
+        "A zero is always rejected: use the unrounded p-values, or write "
+        f"'<{bound_of_zero(decimals)}'.",
+    )
 
 
-def check_evalues(column: Column, values: Floats) -> None:
-    """Look for a sequence search's E-values, which are tiny for the best hits and never huge."""
-    if not len(values) or values.min() > 1e-10 or values.max() > 1e6:
+def check_discrete(call: ReviewedCall) -> None:
+    """Notice discrete p-values under a method that discards those above tau."""
+    if call.settings.procedure.tau >= 1:
+        return
+    p = _spaced_sample(call)
+    if len(p) < ENOUGH or not are_discrete(p):
+        return
+    warn(
+        "discrete",
+        f"{call.column.title} has many tied p-values, as exact tests give, and on such p-values "
+        f"{call.settings.method} loses its guarantee.",
+        "It refunds each test whose p-value is above tau, which is safe only if the p-values "
+        "below tau are spread evenly. False discoveries can far exceed alpha. Use a method "
+        "without tau, such as saffron or alpha_spending.",
+    )
+
+
+def _spaced_sample(call: ReviewedCall) -> Floats:
+    """Give evenly spaced p-values. Where only a table's new rows are tested, all rows count."""
+    source = call.column.source
+    if source is None or source.rows is None:
+        p = call.known.values
+        return p[:: len(p) // _SAMPLE + 1]
+    p = glance_at_numbers(source.values.iloc[:: len(source.values) // _SAMPLE + 1])
+    return p[~np.isnan(p)]
+
+
+def are_discrete(p: Floats) -> bool:
+    """Tell whether p-values tie more than rounding to two decimals would make them."""
+    # Near 0 and 1, strong effects pile up rounded p-values too.
+    middle = p[(p > 0.1) & (p < 0.9)]
+    counts = np.unique(middle, return_counts=True)[1]
+    if len(counts) < 1 or p.min() == p.max():
+        return False
+    tied_pairs = (counts * (counts - 1) // 2).sum()
+    # Two decimals leave 79 values here. Twice their share allows for an uneven spread.
+    expected = 2 * math.comb(len(middle), 2) / 79
+    if tied_pairs > expected + 4 * math.sqrt(expected) + 3:
+        return True
+
+    # Exact tests of many sizes tie less, but often give exactly 1, and are not rounded.
+    n_ones = np.count_nonzero(p == 1)
+    n_repeats = len(middle) - len(counts)
+    has_many_ones = n_ones >= max(len(p) / 10, 5)
+    has_many_repeats = n_repeats >= max(len(middle) / 10, 3)
+    return bool(has_many_ones and has_many_repeats and count_decimals(middle) is None)
+
+
+def check_search_evalues(call: ReviewedCall) -> None:
+    """Notice a sequence search's E-values, which are tiny for the best hits and never huge."""
+    e = call.known.values
+    is_named = call.settings.options["e"] is not None
+    if is_named or not len(e) or e.min() > 1e-10 or e.max() > 1e6:
         return
     # Valid e-values may be 0, as when a test stakes all or nothing, so zeros alone show nothing.
-    if values.min(where=values > 0, initial=1) < (1e-4 if values.min() == 0 else 1e-10):
-        warn(
-            "search_evalues",
-            f"{column.title} looks like the E-values of a sequence search such as BLAST, where "
-            "small means a good hit, but e-values are evidence when they are large.",
-            f"For a search, test the p-values {either(python='-np.expm1(-E)', shell='1 - exp(-E)')}"
-            " with a method such as lond. If these are e-values after all, pass "
-            f"{argument('e', column.name)}. Naming the column settles it.",
-        )
+    tiny = 1e-4 if e.min() == 0 else 1e-10
+    if e.min(where=e > 0, initial=1) >= tiny:
+        return
+    formula = either(python="-np.expm1(-E)", shell="1 - exp(-E)")
+    warn(
+        "search_evalues",
+        f"{call.column.title} looks like the E-values of a sequence search such as BLAST, where "
+        "small means a good hit, but e-values are evidence when they are large.",
+        f"For a search, test the p-values {formula} with a method such as lond. If these are "
+        f"e-values after all, pass {argument('e', call.column.name)}. "
+        "Naming the column settles it.",
+    )

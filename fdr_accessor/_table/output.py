@@ -36,6 +36,9 @@ def earlier_outputs(frame: pd.DataFrame, settings: Settings) -> list[str]:
     if all(prefix + name in present for name in MAIN):
         read = _named_columns(settings)
         ours = wanted[: len(MAIN)] + [n for n in own_extras(frame, prefix) if n not in read]
+        # Intervals belong to the decisions that they were made for.
+        if "intervals" in records(frame).get(prefix, {}):
+            ours += [prefix + end for end in ("low", "high") if prefix + end in labels]
     # A column that supplies s needs no detail beside it.
     source = settings.options["s"]
     supplier = source if isinstance(source, str) and source == prefix + "s" else None

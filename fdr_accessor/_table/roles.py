@@ -1,4 +1,4 @@
-"""Which column plays which part in a call."""
+"""Which column plays which role in a call: the values, the metadata, the streams."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -11,18 +11,24 @@ from fdr_accessor import _checks
 from fdr_accessor._arguments.form import ROLES, Form
 from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arguments.settings import Settings
-from fdr_accessor._cells.column import Column
+from fdr_accessor._cells.column import Column, Source
 from fdr_accessor._core.per_test import PerRow
 from fdr_accessor._messages import argument, show, show_some, warn
 from fdr_accessor._table import headers
-from fdr_accessor._table.misreading import shifting
+from fdr_accessor._table.advice import with_header_warning
+from fdr_accessor._table.misreading import explain_shift
 from fdr_accessor._table.names import choose, find_column, infer_values, matching, recognise
 
 # Whether a frame is known to hold all of its streams' tests, or only some of them.
 Extent = Literal["whole", "part", "unknown"]
 
+# So many entries show whether a list given as batch names columns.
+_ENTRIES_TRIED = 8
 
-class _Names(list[Hashable]):
+with_doubts = with_header_warning
+
+
+class _BatchNames(list[Hashable]):
     """The name of a batch of several columns: a list, since a tuple would be one label."""
 
     def __hash__(self) -> int:  # type: ignore[override]
@@ -35,6 +41,25 @@ class Cast(NamedTuple):
     columns: dict[str, Column]
     by: list[Column]
     form: Form
+
+
+def cast(frame: pd.DataFrame, settings: Settings, extent: Extent = "unknown") -> Cast:
+    """Find the column for each role, as the settings name it or as its header says."""
+    found = _find_all(frame, settings, extent)
+    columns = found.columns
+    role = settings.value_role
+    values = with_header_warning(columns[role], settings)
+    columns[role] = replace(values, source=Source(frame, values.cells))
+
+    may_be_empty = settings.missing == "pending" or "end" in columns
+    shift = explain_shift(frame, values.name, may_be_empty) if role == "p" else None
+    if shift:
+        # Every column is then the wrong one, so an error about any of them should say why.
+        for other, column in columns.items():
+            columns[other] = replace(column, suspicion=shift)
+        advice = "If the table is right, name its index or drop its empty last column."
+        columns[role] = replace(columns[role], header_warning=f"{shift} {advice}")
+    return found
 
 
 def resolve(frame: pd.DataFrame, given: PerRow, role: str) -> Column:
@@ -57,105 +82,107 @@ def resolve(frame: pd.DataFrame, given: PerRow, role: str) -> Column:
     return Column(role, cells.set_axis(frame.index), "argument")
 
 
-def cast(frame: pd.DataFrame, settings: Settings, extent: Extent = "unknown") -> Cast:
-    columns, by, form = _find_all(frame, settings, extent)
-    role = settings.value_role
-    values = columns[role] = with_doubts(columns[role], settings)
-    may_be_empty = settings.missing == "pending" or "end" in columns
-    if role == "p" and (cause := shifting(frame, values.name, may_be_empty)):
-        columns = {role: replace(column, suspicion=cause) for role, column in columns.items()}
-        advice = "If the table is right, name its index or drop its empty last column."
-        columns["p"] = replace(columns["p"], doubt=f"{cause} {advice}")
-    return Cast(columns, by, form)
-
-
-def with_doubts(values: Column, settings: Settings) -> Column:
-    """Note what the header says against these being p-values or e-values."""
-    role = settings.value_role
-    if headers.is_log_of_values(values.name):
-        cause = f"Its name speaks of a logarithm. {headers.undoing(values.name, role)}"
-        return replace(values, suspicion=cause, doubt=f"{cause} If not, rename it.")
-    if settings.options[role] is None and headers.names_other_quantity(values.name, role):
-        cause = (
-            "It was taken for being the only column, but its name speaks of something else. "
-            f"Convert it to {role}-values or, if it holds them, "
-            f"pass {argument(role, values.name)}."
-        )
-        return replace(values, suspicion=cause, doubt=cause)
-    return values
-
-
 def _find_all(frame: pd.DataFrame, settings: Settings, extent: Extent) -> Cast:
-    role, name = settings.value_role, settings.options[settings.value_role]
-    recognised = recognise(frame) if name is None or settings.infer else {}
-    if name is None:
-        values = infer_values(frame, recognised.get(role, []), role)
+    """Take the columns that are named, and then, if no metadata is, those that are recognised."""
+    value_role = settings.value_role
+    value_name = settings.options[value_role]
+    recognised = recognise(frame) if value_name is None or settings.infer else {}
+    if value_name is None:
+        values = infer_values(frame, recognised.get(value_role, []), value_role)
     else:
-        values = find_column(frame, name, role)
-    columns = {role: values}
-    for name, given in settings.procedure.per_test.items():
-        if not isinstance(given, float):
-            columns[name] = resolve(frame, given, name)
-    for role, given in settings.named.items():
-        if role == "s" and _checks.is_number(given):
-            columns[role] = resolve(frame, np.full(len(frame), given), role)
-        elif role == "batch" and isinstance(given, list):
-            columns[role] = _batch_of(frame, given, extent)
-        elif role != "lag" or (settings.lag is None and settings.delay is None):
-            columns[role] = resolve(frame, given, role)
-    by = [resolve(frame, given, "by") for given in settings.by]
-    used = [(role, part) for role, column in columns.items() for part in column.parts or [column]]
-    used += [("by", column) for column in by]
-    _refuse_reuse(values, used[1:])
+        values = find_column(frame, value_name, value_role)
 
+    named = _find_named(frame, settings, extent)
+    by = [resolve(frame, given, "by") for given in settings.by]
+    used = [(role, part) for role, column in named.items() for part in column.parts or [column]]
+    used += [("by", column) for column in by]
+    _refuse_reuse(values, used)
+    columns = {value_role: values, **named}
     if not settings.infer:
         return Cast(columns, by, settings.form)
-    taken = [column.name for _, column in used if column.origin != "argument"]
-    spare = _spare(recognised, taken, settings)
+
+    taken = [values.name] + [column.name for _, column in used if column.origin != "argument"]
+    spare = _spare_metadata(recognised, taken, settings)
     if settings.named:
         _warn_of_unused(spare)
         return Cast(columns, by, settings.form)
-    for role, found in spare.items():
-        column = choose(found, role)
-        how = "type" if column.origin == "index" and not headers.roles_of(column.name) else "name"
-        cause = (
-            f"It was found by {how} as {role}: if it is something else, "
-            f"pass {argument('infer', False)}."
-        )
-        columns[role] = replace(column, suspicion=cause)
+    for role, candidates in spare.items():
+        columns[role] = _mark_as_inferred(choose(candidates, role), role)
     return Cast(columns, by, settings.classify(spare, found=True))
 
 
-def _batch_of(frame: pd.DataFrame, given: list[str], extent: Extent) -> Column:
+def _find_named(frame: pd.DataFrame, settings: Settings, extent: Extent) -> dict[str, Column]:
+    """Take the metadata, and the settings that differ by test, that the call names."""
+    columns = {}
+    for name, given in settings.procedure.per_test.items():
+        if not isinstance(given, float):
+            columns[name] = resolve(frame, given, name)
+
+    has_one_lag = settings.lag is not None or settings.delay is not None
+    for role, given in settings.named.items():
+        if role == "lag" and has_one_lag:
+            continue
+        if role == "s" and _checks.is_number(given):
+            columns[role] = resolve(frame, np.full(len(frame), given), role)
+        elif role == "batch" and isinstance(given, list):
+            columns[role] = _batch_from_list(frame, given, extent)
+        else:
+            columns[role] = resolve(frame, given, role)
+    return columns
+
+
+def _mark_as_inferred(column: Column, role: str) -> Column:
+    """Let errors about a column say that the user did not ask for it."""
+    is_dated_index = column.origin == "index" and not headers.roles_of(column.name)
+    how = "type" if is_dated_index else "name"
+    cause = (
+        f"It was found by {how} as {role}: if it is something else, "
+        f"pass {argument('infer', False)}."
+    )
+    return replace(column, suspicion=cause)
+
+
+def _batch_from_list(frame: pd.DataFrame, given: list[str], extent: Extent) -> Column:
     """Read a list as a label for each row, or else as the names of columns."""
-    named = [pd.api.types.is_hashable(name) and bool(matching(frame, name)) for name in given[:8]]
+    is_column = [
+        pd.api.types.is_hashable(name) and bool(matching(frame, name))
+        for name in given[:_ENTRIES_TRIED]
+    ]
     if len(given) == len(frame) and extent != "part":
-        could_name = extent != "whole" and not per_row({"batch": given})
-        if not (could_name and all(named)):
-            if all(named) and not per_row({"batch": given}):
-                warn(
-                    "batch_list_as_labels",
-                    f"batch=[{show_some(given, 3)}] has as many entries as the table has rows, so "
-                    "it is read as a label for each row, although they all name columns.",
-                    "To batch by those columns, pass df.groupby(columns, sort=False).ngroup().",
-                )
+        could_be_names = all(is_column) and not per_row({"batch": given})
+        if not could_be_names:
             return resolve(frame, given, "batch")
-    if not any(named) or (len(given) > frame.shape[1] + frame.index.nlevels and not all(named)):
+        if extent == "whole":
+            warn(
+                "batch_list_as_labels",
+                f"batch=[{show_some(given, 3)}] has as many entries as the table has rows, so "
+                "it is read as a label for each row, although they all name columns.",
+                "To batch by those columns, pass df.groupby(columns, sort=False).ngroup().",
+            )
+            return resolve(frame, given, "batch")
+
+    is_too_long = len(given) > frame.shape[1] + frame.index.nlevels
+    if not any(is_column) or (is_too_long and not all(is_column)):
+        if extent == "part":
+            raise ValueError(
+                f"batch=[{show_some(given, 3)}] names no columns, and a value for each row fits "
+                "only one table. Put the batches in a column of each table, and pass its name."
+            )
         raise ValueError(
             f"batch has {len(given):,} values, but the table has {len(frame):,} rows. Give one "
             "value for each row, or the name of a column, or a list of such names."
-            if extent != "part"
-            else f"batch=[{show_some(given, 3)}] names no columns, and a value for each row fits "
-            "only one table. Put the batches in a column of each table, and pass its name."
         )
+
     parts = tuple(find_column(frame, name, "batch") for name in given)
     if len(parts) == 1:
         return parts[0]
-    return Column(_Names(part.name for part in parts), parts[0].cells, parts=parts)
+    return Column(_BatchNames(part.name for part in parts), parts[0].cells, parts=parts)
 
 
 def _refuse_reuse(values: Column, others: list[tuple[str, Column]]) -> None:
+    """Refuse a call that gives the column of results a second role."""
     for role, column in others:
+        # A set compares hashes first, which spares pd.NA the question of its truth value.
         if column.origin == values.origin and column.name in {values.name}:
             raise ValueError(
                 f"{values.title} holds the results, so it cannot also be {role}: nothing is "
@@ -164,27 +191,32 @@ def _refuse_reuse(values: Column, others: list[tuple[str, Column]]) -> None:
             )
 
 
-def _spare(
+def _spare_metadata(
     recognised: dict[str, list[Column]], taken: list[Hashable], settings: Settings
 ) -> dict[str, list[Column]]:
-    settled = {*settings.named, *(["time"] if "batch" in settings.named else [])}
-    found = {
-        role: [column for column in recognised.get(role, ()) if column.name not in taken]
-        for role in ROLES
-        if role not in settled
-    }
-    return {role: columns for role, columns in found.items() if columns}
+    """List, by role, the recognised metadata that has no part in the call so far."""
+    settled = set(settings.named)
+    if "batch" in settled:
+        settled.add("time")  # a date beside a named batch is nothing odd
+    spare = {}
+    for role in ROLES:
+        free = [column for column in recognised.get(role, ()) if column.name not in taken]
+        if free and role not in settled:
+            spare[role] = free
+    return spare
 
 
 def _warn_of_unused(spare: dict[str, list[Column]]) -> None:
-    if spare:
-        unused = ", ".join(
-            f"{'the index' if column.name is None else show(column.name)} (as {role})"
-            for role, (column, *_) in spare.items()
-        )
-        warn(
-            "unused_metadata",
-            f"The table has metadata that this call does not use: {unused}.",
-            "Once any metadata is named, none is looked for. Name it too if it applies, or pass "
-            f"{argument('infer', False)}.",
-        )
+    if not spare:
+        return
+    unused = []
+    for role, columns in spare.items():
+        name = columns[0].name
+        shown = "the index" if name is None else show(name)
+        unused.append(f"{shown} (as {role})")
+    warn(
+        "unused_metadata",
+        f"The table has metadata that this call does not use: {', '.join(unused)}.",
+        "Once any metadata is named, none is looked for. Name it too if it applies, or pass "
+        f"{argument('infer', False)}.",
+    )

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from fdr_accessor._cells.numbers import is_missing, read_numbers
+from fdr_accessor._cells.numbers import read_numbers
+from fdr_accessor._cells.plain import is_missing
 from tests.cells.columns import arrow, column, needs_arrow, pa, seeded
 
 
