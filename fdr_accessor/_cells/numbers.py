@@ -24,7 +24,7 @@ class Mark(IntEnum):
     """What was written beside a number. The bounds come after the remarks, upper ones first."""
 
     NONE = 0
-    REMARK = 1  # "p = 0.03", "0.03*"
+    REMARK = 1  # "p = 0.03", "0.03*", "0.03b"
     AT_MOST = 2  # "<" and "≤" are read alike
     ABOVE = 3
     AT_LEAST = 4
@@ -69,6 +69,10 @@ _FIGURE = re.compile(
     (?P<stars> \s*\*{1,4} )? \s*""",
     re.VERBOSE | re.IGNORECASE,
 )
+# SPSS's letters, the daggers of journals, and the dot with which R marks p < 0.1. A whole number
+# has none: "7d" is a duration. Nor does a raised digit count, which could be a power.
+_FOOTNOTE = r"(?:\s*[a-dᵃᵇᶜᵈ†‡§]|\s+\.)"
+_WITH_FOOTNOTE = re.compile(rf"(?P<figure>.*[.,]\d+(?:[eE][-+]?\d+)?\*{{0,4}}){_FOOTNOTE}\s*")
 _LIKE_THOUSANDS = re.compile(r"[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[\s*]*")
 
 
@@ -135,6 +139,12 @@ def parse_figure(cell: Cell) -> Figure:
         return _MISSING if means_missing(cell) else _parse_typeset(cell)
 
 
+def without_footnote(text: str) -> str:
+    """Take the mark off a figure such as ".000b" or "0.03†"."""
+    match = _WITH_FOOTNOTE.fullmatch(text)
+    return match["figure"] if match else text
+
+
 def is_plain_number(text: str) -> bool:
     """Tell whether text is a number with nothing beside it, or stands for a missing one."""
     return parse_figure(text).mark == Mark.NONE
@@ -168,7 +178,8 @@ def _parse_all(cells: list[Any]) -> tuple[list[float], list[int] | int]:
 
 def _parse_typeset(text: str) -> Figure:
     """Read text that Python's float cannot, such as "p < 2.2×10⁻¹⁶"."""
-    match = _FIGURE.fullmatch(untypeset(text))
+    figure = without_footnote(text)
+    match = _FIGURE.fullmatch(untypeset(figure))
     if match is None:
         return _UNREADABLE
     digits = (match["digits"] or "1").replace(",", ".")
@@ -176,7 +187,8 @@ def _parse_typeset(text: str) -> Figure:
     value = float(f"{digits}e{exponent}")
     if match["relation"]:
         return Figure(value, _RELATIONS[match["relation"]])
-    return Figure(value, Mark.REMARK if match["stars"] else Mark.NONE)
+    has_remark = match["stars"] or figure != text
+    return Figure(value, Mark.REMARK if has_remark else Mark.NONE)
 
 
 def _find_ambiguous_separators(cells: list[Cell], values: Floats) -> list[int]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._cells.column import Column
-from fdr_accessor._cells.numbers import Mark, read_figures, untypeset
+from fdr_accessor._cells.numbers import Mark, read_figures, untypeset, without_footnote
 from fdr_accessor._cells.plain import as_list
 from fdr_accessor._messages import warn
 
@@ -119,7 +119,7 @@ def _replace_rounded_zeros(column: Column, values: Floats) -> _Zeros:
     zeros = _Zeros(np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=bool))
     rows = np.flatnonzero(values == 0)
     for row, cell in zip(rows.tolist(), as_list(column.cells.iloc[rows]), strict=True):
-        text = untypeset(cell) if isinstance(cell, str) else ""
+        text = untypeset(without_footnote(cell)) if isinstance(cell, str) else ""
         match = _ROUNDED_ZERO.fullmatch(text)
         if match:
             values[row] = float(bound_of_zero(len(match["decimals"])))

@@ -271,7 +271,9 @@ def _refuse_half_converted(column: Column, objects: list[Cell]) -> None:
 def _meant_as_duration(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return sort_of_type(type(cell)) == "duration"
-    return bool(_NUMBER_AND_UNIT.search(cell)) and parse_figure(cell)[1] == Mark.UNREADABLE
+    return bool(_NUMBER_AND_UNIT.search(cell)) and (
+        parse_figure(cell).mark == Mark.UNREADABLE or parse_duration(cell) is not None
+    )
 
 
 def _durations(column: Column, objects: list[Cell]) -> Moments:

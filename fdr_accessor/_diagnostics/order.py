@@ -241,10 +241,11 @@ def _chance_of_one_cut(stream: Floats, n_hits: int, level: float) -> float:
     Small p-values are at least as common as larger ones, so each of those could as well have
     fallen below the level, and none did.
     """
+    # A stream that wanders stays near the level for a while, so only each arrival there counts.
     just_below = 0
-    for i in range(n_hits):
-        just_below += int(level / 2 < stream[i] < level)
-    if just_below < 3:
+    for i in range(1, n_hits):
+        just_below += int(stream[i - 1] <= level / 2 < stream[i] < level)
+    if just_below < max(3, n_hits // 16):
         return 1.0
 
     just_above = 0
@@ -252,7 +253,8 @@ def _chance_of_one_cut(stream: Floats, n_hits: int, level: float) -> float:
     latest_value = level
     for i in range(n_hits, len(stream)):
         part = i * _PARTS // len(stream)
-        if stream[i] <= 2 * level and part != latest_part and stream[i] != latest_value:
+        arrives = stream[i] <= 2 * level < stream[i - 1]
+        if arrives and part != latest_part and stream[i] != latest_value:
             just_above += 1
             latest_part = part
             latest_value = stream[i]
@@ -289,7 +291,9 @@ def _chance_of_blocks(stream: Floats) -> float:
         previous = step
 
     # Of the gaps between sorted values, half are over three times their neighbour or under a third.
-    if 4 * turns > straight or compared < _ENOUGH_FOR_BLOCKS // 2 or uneven < 0.38 * compared:
+    # Of a smooth curve's steps, with some noise, under a third are.
+    needed = max(0.38 * compared, 0.3 * compared + 1.7 * math.sqrt(compared))
+    if 4 * turns > straight or uneven <= needed:
         return 1.0
     return _coin_tail(turns, turns + straight)
 

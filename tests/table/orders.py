@@ -38,6 +38,23 @@ def burst(rng, shape, start):
     return ndtr(rng.standard_normal(shape) - 5 * ((place - start) % 1 < 0.2))
 
 
+def burst_then_conservative(rng, shape):
+    place = np.arange(shape[1]) / shape[1]
+    return ndtr(rng.standard_normal(shape) + np.where(place < 0.1, -4, 1))
+
+
+def smooth(rng, shape):
+    """Drift as a filtered sensor does, whose steps are correlated too."""
+    z = lfilter([1], np.convolve([1, -0.9], [1, -0.9]), rng.standard_normal(shape))
+    return ndtr(z / 16.2)
+
+
+def daily_cycle(rng, shape, noise):
+    phase = rng.uniform(0, 2 * np.pi, (shape[0], 1))
+    day = 1.4 * np.sin(phase + np.arange(shape[1]) * 2 * np.pi / 24)
+    return ndtr(day + noise * rng.standard_normal(shape))
+
+
 def _sort(p, key):
     return np.take_along_axis(p, np.argsort(key, kind="stable"), axis=1)
 
@@ -60,6 +77,17 @@ def by_statistic(rng, shape, noise=0.0):
     return _sort(two_sided(z), z * np.exp(noise * rng.standard_normal(shape)))
 
 
+def hits_first(rng, shape, signal=0.0, level=0.05):
+    p = two_sided(statistics(rng, shape, signal))
+    return _sort(p, p >= level)
+
+
+def in_blocks(rng, shape, size):
+    """Sort each block by its signed statistic, as marker genes are saved cluster by cluster."""
+    z = statistics(rng, shape)
+    return _sort(two_sided(z), np.arange(shape[1]) // size * 100 - z)
+
+
 def one_swap(rng, shape):
     p = np.sort(independent(rng, shape))
     rows, (i, j) = np.arange(shape[0]), rng.integers(shape[1], size=(2, shape[0]))
@@ -76,6 +104,8 @@ HONEST = {
     "a burst at the start": partial(burst, start=0.0),
     "a burst in the middle": partial(burst, start=0.4),
     "bursts at both ends": partial(burst, start=0.9),
+    "a burst, then conservative tests": burst_then_conservative,
+    "a noisy daily cycle": partial(daily_cycle, noise=0.15),
     "a fair guess, 0.4": partial(by_score, correlation=0.4),
 }
 # With the fewest tests at which each should be caught.
@@ -88,6 +118,10 @@ SORTED = {
     "by padj, all null": (partial(by_padj, signal=0.0), 2000),
     "by a score, 0.72": (partial(by_score, correlation=0.72), 200),
     "by a score, 0.998": (partial(by_score, correlation=0.998), 200),
+    "hits first, all null": (hits_first, 1000),
+    "hits first": (partial(hits_first, signal=0.1), 1000),
+    "in blocks of 25": (partial(in_blocks, size=25), 400),
+    "in blocks of 200": (partial(in_blocks, size=200), 2000),
 }
 
 
