@@ -106,7 +106,7 @@ def _sort_columns(call: ReviewedCall, source: Source) -> _Parts | None:
     ordering = {part.name for column in metadata for part in column.parts or [column]}
     read = {column.name for column in roles.values()}
 
-    names = []
+    names: list[Column] = []
     labels = []
     times = []
     for column in source.columns(_MOST_COLUMNS):

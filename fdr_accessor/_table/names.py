@@ -101,7 +101,9 @@ def _roles_of_duplicate(label: Hashable, roles_by_label: dict[Hashable, set[str]
 
 def _explain_unknown_name(frame: pd.DataFrame, name: Hashable, role: str) -> str:
     """Write the error for a name that no column has. Similar names are listed first."""
-    labels = advice.likeliest_first(frame, role) if role in ("p", "e") else frame.columns.tolist()
+    labels: list[Hashable] = list(frame.columns)
+    if role in ("p", "e"):
+        labels = advice.likeliest_first(frame, role)
     labels.sort(key=lambda label: not _resembles(label, name))
     what = either(python="a column or an index level", shell="a column")
     sentences = [f"{argument(role, name)} is not {what}.", advice.list_columns(labels)]
