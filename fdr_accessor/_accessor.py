@@ -80,6 +80,11 @@ class OnlineFDRAccessor(Methods, Tuning):
             If a result's call cannot be made again: it took an array or a function, or the
             table is only a part of what it tested.
 
+        Notes
+        -----
+        On what a logbook's `sync` returns, it works if the table shows every test and the order
+        of their results. Otherwise, and for a watched logbook, use `Logbook.next_threshold`.
+
         Examples
         --------
         >>> pd.Series([0.001, 0.7]).onlinefdr.next_threshold("lord", pi=0.1)
@@ -126,8 +131,8 @@ class OnlineFDRAccessor(Methods, Tuning):
         The guarantee is for all of a stream's rejections together. Unless it bounds the FWER, it
         does not hold for one value of `per`, nor for any other subset.
 
-        For rows from `Stream.update` the counts are those of these rows, while ``fdp_hat`` is
-        the stream's.
+        For rows from `Stream.update` or `Logbook.sync` the counts are those of these rows, while
+        ``fdp_hat`` and the guarantee are the whole stream's.
 
         Examples
         --------
@@ -224,7 +229,9 @@ class OnlineFDRAccessor(Methods, Tuning):
         -------
         str
             The value against its threshold, why the threshold is what it is, and what the
-            decision does and does not mean. The wording may change between releases.
+            decision does and does not mean. For a watched test that is still running, how far
+            along it is and what its p-value would have to be. The wording may change between
+            releases.
 
         Raises
         ------
@@ -254,7 +261,7 @@ class OnlineFDRAccessor(Methods, Tuning):
         x: Literal["stage", "time"] | None = None,
         labels: PerRow = None,
     ) -> Any:
-        """Draw a result: p-values against thresholds, rejections so far, and FDP-hat.
+        """Draw a result: p-values against thresholds, discoveries so far, and FDP-hat.
 
         It needs matplotlib, which the ``plot`` extra installs.
 
@@ -404,8 +411,11 @@ class OnlineFDRAccessor(Methods, Tuning):
         they promise.
 
         On a method's own result, an audit warns if it leaves out that method's `lam`, `tau`,
-        `investing`, `earn_first` or `alpha`. The results of a watched logbook are refused, since
-        their p-values were taken at looks that the results chose.
+        `investing`, `earn_first` or `alpha`.
+
+        On a logbook's results it uses the values and the order that the book recorded, and warns
+        if the table lacks some of them. For a watched logbook it judges ``watched_p`` against the
+        book's own thresholds, and takes no argument but `alpha` and `prefix`.
 
         Examples
         --------

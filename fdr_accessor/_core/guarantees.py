@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 Rate = Literal["FDR", "FWER", "FDX", "decayed FDR"]
 Status = Literal["published theorem", "our own argument", "unproven"]
 
-OWN = "This claim rests on our own argument, which is model-written and not peer reviewed."
+_OURS = "our own argument, which is model-written and not peer reviewed"
+OWN = f"This claim rests on {_OURS}."
 
 _FUNCTION_AS_LIMIT = (
     "With a function as a limit, FDR control also needs that no limit falls when a p-value "
@@ -66,6 +67,8 @@ class Guarantee(NamedTuple):
     survives_sharing: bool = False
     # Whether the claim says itself what starts and ends may depend on.
     states_timing: bool = False
+    # Whether the plain words speak of the mFDR, because the FDR asks more than such tests give.
+    quotes_mfdr: bool = False
     # Whether the published theorem covers metadata, and whether it is for `gamma` alone.
     published_for_metadata: bool = False
     published_for_gamma: bool = False
@@ -121,6 +124,10 @@ _FEW_FALSE = (
     "If the method's assumptions hold, on average at most a share alpha of all the rejections "
     "are false, which does not tell you whether any one of them is."
 )
+FEW_FALSE_IN_RATIO = (
+    "If the method's assumptions hold, the expected number of false rejections is at most a share "
+    "alpha of the expected number of all rejections, where a stream with none counts as one."
+)
 _NONE_FALSE = (
     "If the method's assumptions hold, the chance that even one rejection is false is at most "
     "alpha, which says nothing about how large an effect is."
@@ -151,10 +158,6 @@ _IF_POSITIVE = "the p-values are valid, and independent or positively dependent 
 _IF_CONSERVATIVE = (
     "the p-values are independent, and uniform or uniformly conservative where there is no effect"
 )
-_IF_FRESH = (
-    "each test's p-value is valid, and its data are independent of all that was known when it "
-    "was planned"
-)
 
 
 # Intervals. The FCR is the mean share of the reported intervals that miss.
@@ -175,12 +178,12 @@ _LORD_INTERVALS = IntervalClaim(
     f"E[misses] / E[max(R, 1)] <= alpha for the R intervals if {_FRESH_DATA}; {_FCR} at a date "
     "fixed in advance if the tests are also independent, and their timing ignores the results. "
     f"Arms that share a control have no proof of the FCR. {_VALID_ESTIMATES} After Weinstein and "
-    "Ramdas 2020; for our schedules and metadata it is our own argument.",
+    f"Ramdas 2020; for our schedules and metadata it is {_OURS}.",
     _FEW_MISS,
 )
 _LOND_INTERVALS = IntervalClaim(
     "threshold",
-    f"{_FCR} if {_FRESH_DATA}. {_VALID_ESTIMATES} This is our own argument.",
+    f"{_FCR} if {_FRESH_DATA}. {_VALID_ESTIMATES} This is {_OURS}.",
     _FEW_MISS,
 )
 _SIMULTANEOUS_INTERVALS = IntervalClaim(
@@ -195,7 +198,7 @@ _SHARE_INTERVALS = IntervalClaim(
     f"{_FCR} if the tests are independent, and neither their number, their timing nor the date "
     "of the report depends on the results. Arms that share a control have no proof of the FCR. "
     f"An interval may include 0, and it changes as the stream grows. {_VALID_ESTIMATES} "
-    "Benjamini and Yekutieli 2005; that it applies to this method is our own argument.",
+    f"Benjamini and Yekutieli 2005; that it applies to this method is {_OURS}.",
     _FEW_MISS,
 )
 
@@ -206,7 +209,19 @@ _EVEN_DATA = (
     "This needs unrounded p-values of z-tests on all the data so far, and data that arrive "
     "evenly. It is exact for normal data, and approximate in large samples otherwise."
 )
-_IF_EVEN = "each test's data arrive evenly and in large numbers"
+_IF_WATCHED = (
+    "each test's p-values are valid, and its data are plentiful, arrive evenly and are "
+    "independent of all that was known when it was planned"
+)
+
+
+def _when_watched(intervals: IntervalClaim) -> IntervalClaim:
+    """Extend a claim on intervals to whichever look decides each test."""
+    return intervals._replace(
+        claim=f"{intervals.claim} That the intervals cover at whichever look decides a test "
+        f"needs the conditions for watching, and is {_OURS}."
+    )
+
 
 _WATCHED_LORD = Guarantee(
     f"mFDR <= alpha, however often the tests are looked at, if {_FRESH}; starts and "
@@ -214,37 +229,38 @@ _WATCHED_LORD = Guarantee(
     "also the tests are independent, starts, planned ends, the dates of the looks and "
     "cancellations ignore the results, and each test that runs to its planned end is looked at "
     f"then. {_EVEN_DATA}",
-    _FEW_FALSE,
-    f"{_IF_INDEPENDENT}, {_IF_EVEN}, and each test that runs to its planned end is looked at then",
+    FEW_FALSE_IN_RATIO,
+    _IF_WATCHED,
     status="our own argument",
     needs_monotone=True,
     bounds_fdp_hat=True,
     allows_stops=False,
     states_timing=True,
-    intervals=_LORD_INTERVALS,
+    quotes_mfdr=True,
+    intervals=_when_watched(_LORD_INTERVALS),
 )
 _WATCHED_LOND = Guarantee(
     f"FDR <= alpha at any moment, however often the tests are looked at, if {_FRESH}; starts "
     f"and cancellations may depend on anything known. {_EVEN_DATA}",
     _FEW_FALSE,
-    f"{_IF_FRESH}, and {_IF_EVEN}",
+    _IF_WATCHED,
     status="our own argument",
     allows_stops=False,
     any_stop=True,
     states_timing=True,
-    intervals=_LOND_INTERVALS,
+    intervals=_when_watched(_LOND_INTERVALS),
 )
 _WATCHED_SPENDING = Guarantee(
     f"FWER <= alpha at any moment, however often the tests are looked at, if {_FRESH}; starts "
     f"and cancellations may depend on anything known. {_EVEN_DATA}",
     _NONE_FALSE,
-    f"{_IF_FRESH}, and {_IF_EVEN}",
+    _IF_WATCHED,
     rate="FWER",
     status="our own argument",
     allows_stops=False,
     any_stop=True,
     states_timing=True,
-    intervals=_SIMULTANEOUS_INTERVALS,
+    intervals=_when_watched(_SIMULTANEOUS_INTERVALS),
 )
 
 

@@ -52,11 +52,16 @@ def describe_settings(record: Record) -> str:
     if settings.get("missing") == "skip" or is_from_book(record):
         left_out.add("missing")
 
-    described = {name: describe_argument(record, name) for name in given if name not in left_out}
-    parts = [text for text in described.values() if text]
-    if "pi" in given and not any(described.get(name) for name in _SCHEDULES):
-        parts.append("the default schedule")
-    return ", ".join(parts)
+    described = [describe_argument(record, name) for name in given if name not in left_out]
+    if uses_default_schedule(record):
+        described.append("the default schedule")
+    return ", ".join(text for text in described if text)
+
+
+def uses_default_schedule(record: Record) -> bool:
+    """Tell whether the method has a choice of schedules, and was given none."""
+    has_choice = "pi" in arguments(record)
+    return has_choice and not any(describe_argument(record, name) for name in _SCHEDULES)
 
 
 def column_argument(frame: pd.DataFrame, record: Record, role: str) -> Argument:

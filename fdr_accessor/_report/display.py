@@ -4,7 +4,7 @@ import html
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Literal, TypedDict
+from typing import TypedDict
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ _ALIGNED_LEFT = 'style="text-align: left; vertical-align: top"'
 class _TableOptions(TypedDict):
     index: bool
     max_rows: int | None
-    show_dimensions: Literal["truncate"]
+    show_dimensions: bool
 
 
 def prose_as_text(paragraphs: Iterable[str]) -> str:
@@ -105,6 +105,7 @@ def _table_options(figures: pd.DataFrame) -> _TableOptions:
     """Cut a long table as pandas does, and leave out an index that says nothing."""
     is_unlabelled = isinstance(figures.index, pd.RangeIndex) and figures.index.name is None
     most_rows = pd.get_option("display.max_rows")
-    if most_rows and len(figures) > most_rows:
+    is_cut = bool(most_rows) and len(figures) > most_rows
+    if is_cut:
         most_rows = pd.get_option("display.min_rows") or most_rows
-    return {"index": not is_unlabelled, "max_rows": most_rows, "show_dimensions": "truncate"}
+    return {"index": not is_unlabelled, "max_rows": most_rows, "show_dimensions": is_cut}

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from fdr_accessor._core.guarantees import FEW_FALSE_IN_RATIO
 from fdr_accessor._messages import show
 from fdr_accessor._report import display, standing
 from fdr_accessor._report.facts import Facts, facts_of
@@ -64,12 +65,8 @@ def _meaning(facts: Facts) -> Iterator[str]:
 def _promise(result: Result) -> Iterator[str]:
     """Put the call's guarantee in plain words."""
     guarantee = result.guarantee
-    if standing.bounds_only_mfdr(result.record):
-        yield (
-            "With a stop, this method's promise is weaker: if its assumptions hold, the expected "
-            "number of false rejections is at most a share alpha of the expected number of all "
-            "rejections, where a stream with none counts as one."
-        )
+    if standing.quotes_mfdr(result.record):
+        yield FEW_FALSE_IN_RATIO
     else:
         yield guarantee.meaning
     if guarantee.rate != "decayed FDR":
@@ -87,7 +84,7 @@ def _promise(result: Result) -> Iterator[str]:
         yield "It allows for every look, if each test's data arrive evenly."
     if result.n_corrections:
         yield "It is for the book's decisions as they stand after its corrections."
-    if guarantee.status == "our own argument" or standing.own_extensions(result.record):
+    if standing.is_own_argument(result.record):
         yield "The claim rests on our own argument, which is not peer reviewed."
 
 

@@ -39,8 +39,12 @@ _DELAYS = (
 )
 _WAITED = "For the FDR, which tests are pending or cancelled must not depend on any result."
 _TRAFFIC = (
-    "Traffic that speeds up during a test is outside the argument for watching it. Start a "
-    "test's clock after any ramp."
+    "Traffic that speeds up during a test can take the error rate above alpha. Start a test's "
+    "clock after any ramp."
+)
+_SHARED_CONTROL = (
+    "Tests that share a control or users are not independent, and a test that was sized by its "
+    "threshold depends on earlier results. Only the mFDR is then proven; lond keeps the FDR."
 )
 _DISCRETE = "With discrete p-values, as from small counts, the error rate can be far above alpha."
 _BOUNDED = (
@@ -182,6 +186,8 @@ def _of_the_pvalues(result: Result) -> Iterator[str]:
     guarantee = result.guarantee
     if guarantee.needs_declaring:
         yield _DECLARE
+    if guarantee.quotes_mfdr:
+        yield _SHARED_CONTROL
     if guarantee.uses_prds:
         yield (
             "Correlated two-sided tests need not be positively dependent in this sense; "

@@ -121,12 +121,12 @@ def _find_spelled(
     for position, label in enumerate(frame.columns.tolist()):
         if matches(label):
             return Column(label, frame.iloc[:, position])
-    for position, label in enumerate(frame.index.names):
+    for position, name in enumerate(frame.index.names):
         # A default index has replaced the one that the method read.
-        is_default = label is None and isinstance(frame.index, pd.RangeIndex)
-        if matches(label) and not is_default:
+        is_default = name is None and isinstance(frame.index, pd.RangeIndex)
+        if matches(name) and not is_default:
             cells = pd.Series(levels_of(frame.index)[position], frame.index)
-            return Column(label, cells, "index")
+            return Column(name, cells, "index")
     return None
 
 

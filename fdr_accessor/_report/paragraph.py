@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fdr_accessor._core.guarantees import FIXED_ORDER, OWN
 from fdr_accessor._messages import counted
 from fdr_accessor._report import references, standing
-from fdr_accessor._report.calls import describe_metadata, describe_settings
+from fdr_accessor._report.calls import describe_metadata, describe_settings, uses_default_schedule
 from fdr_accessor._report.counts import count_all
 from fdr_accessor._report.limits import book_notes
 from fdr_accessor._report.lookup import describe_source
@@ -55,6 +55,8 @@ def _procedure(result: Result) -> Iterator[str]:
     settings = describe_settings(record)
     if settings:
         yield f"The settings were {settings}."
+    if uses_default_schedule(record):
+        yield "That schedule is the package's own: a weighted mean of three ways to spend alpha."
     metadata = describe_metadata(record)
     if metadata:
         yield f"The results that each threshold could use were set by {metadata}."
@@ -99,12 +101,12 @@ def _claims(result: Result) -> Iterator[str]:
     if not (guarantee.any_stop or guarantee.states_timing):
         yield "The claim is for a stage or a stopping rule that was fixed in advance."
     if guarantee.status == "our own argument":
-        yield OWN.replace("our own", "the package's own")
+        yield OWN
     extensions = standing.own_extensions(record)
     if extensions:
-        yield (
-            f"Its extension to {listed(extensions)} rests on the package's own argument, which "
-            "is model-written and not peer reviewed."
-        )
+        yield f"With {listed(extensions)}: {OWN}"
     if result.interval_claim:
         yield f"For the intervals: {result.interval_claim.claim}"
+    if standing.is_own_argument(record) or result.interval_claim or result.n_corrections:
+        # In a paper, "our" would otherwise be read as its authors'.
+        yield "Arguments that are called ours are the package's, and stand in its manual."

@@ -1,12 +1,13 @@
 """Discoveries period by period, beside the number that chance alone could give."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fdr_accessor._arrays.types import Bools, Floats, Ints
+from fdr_accessor._arrays.types import Bools, Floats, Ints, Moments
 from fdr_accessor._cells.batches import read_batches
 from fdr_accessor._cells.column import Column
 from fdr_accessor._core.per_test import PerRow
@@ -21,17 +22,15 @@ from fdr_accessor._table.roles import resolve
 _OFTEN = 0.05
 
 _HOW_TO_READ = (
-    "by_chance is the most discoveries to expect, on average, if none of a period's effects were "
+    "{name} is the most discoveries to expect, on average, if none of a period's effects were "
     "real. Chance could explain a period if independent tests would give that many discoveries "
-    "at least one time in 20. That is a rule of thumb, and no period has a guarantee of its own."
+    "at least one time in 20. That is only a rule of thumb."
 )
-_NO_BASELINE = (
-    "by_chance is empty, because this method's thresholds depend on the tests' own values. No "
-    "period has a guarantee of its own."
-)
+_LEFT_OUT = "{name} is left out, because this method's thresholds depend on the tests' own values."
 
 
-class Grouping(NamedTuple):
+@dataclass(frozen=True)
+class Grouping:
     """A result's rows, grouped by stream and then by period."""
 
     numbers: Ints  # of each row's group
@@ -52,7 +51,7 @@ class Periods(NamedTuple):
 
 def discoveries_by_period(result: Result, per: PerRow = None) -> Periods | None:
     """Count each period's tests and discoveries. By default a period is a batch, or a time."""
-    columns = _own_periods(result) if per is None else period_columns(result, per)
+    columns = _own_periods(result) if per is None else named_columns(result.frame, per, "per")
     if not columns:
         return None
 
@@ -69,17 +68,17 @@ def discoveries_by_period(result: Result, per: PerRow = None) -> Periods | None:
         index=grouping.index,
     )
     names = ["time" if column.name is None else str(column.name) for column in columns]
-    return Periods(table[table["tests"] > 0], ", ".join(names), how_to_read(result))
+    note = how_to_read(result, '"By chance"')
+    return Periods(table[table["tests"] > 0], ", ".join(names), note)
 
 
-def period_columns(result: Result, per: PerRow) -> list[Column]:
-    """Find the column that `per` names or holds, or the columns of a list of names."""
-    frame = result.frame
-    if isinstance(per, list) and per:
-        names_columns = all(isinstance(name, str) and name in frame for name in per)
-        if names_columns or len(per) != len(frame):
-            return [resolve(frame, name, "per") for name in per]
-    return [resolve(frame, per, "per")]
+def named_columns(frame: pd.DataFrame, given: PerRow, role: str) -> list[Column]:
+    """Find the column that an argument names or holds, or the columns of a list of names."""
+    if isinstance(given, list) and given:
+        names_columns = all(isinstance(name, str) and name in frame for name in given)
+        if names_columns or len(given) != len(frame):
+            return [resolve(frame, name, role) for name in given]
+    return [resolve(frame, given, role)]
 
 
 def group_rows(result: Result, columns: list[Column]) -> Grouping:
@@ -133,11 +132,11 @@ def chance_could_explain(discoveries: Ints, expected: Floats) -> Bools:
     return (discoveries > 0) & (at_least_as_many >= _OFTEN)
 
 
-def how_to_read(result: Result) -> str:
-    """Say what `by_chance` means, or why it is empty."""
+def how_to_read(result: Result, name: str) -> str:
+    """Say what the column of this name means, or why it is empty."""
     if standing.plans_ahead(result.record):
-        return _HOW_TO_READ
-    return _NO_BASELINE
+        return _HOW_TO_READ.format(name=name)
+    return _LEFT_OUT.format(name=name)
 
 
 def _own_periods(result: Result) -> list[Column]:
@@ -150,7 +149,7 @@ def _own_periods(result: Result) -> list[Column]:
     return []
 
 
-def _places(result: Result, column: Column) -> tuple[Bools, np.ndarray]:
+def _places(result: Result, column: Column) -> tuple[Bools, Moments]:
     """Tell which cells are missing, and give keys that sort the others."""
     for role, times in result.table.times.items():
         # Dates that were written as text sort as the method read them.

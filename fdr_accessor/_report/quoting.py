@@ -58,22 +58,28 @@ def _what_was_found(result: Result, counts: Counts) -> str:
 def _what_may_be_claimed(result: Result, counts: Counts) -> str:
     guarantee = result.guarantee
     method = f"The method ({title_of(result.record)})"
-    if not counts.discoveries:
-        return "That does not show that there are no effects."
-    if guarantee.status == "unproven":
-        return f"{method} gives no proven bound here on how many of the discoveries are false."
     if guarantee.rate == "decayed FDR":
         return (
             f"{method} is not FDR control: it forgets old discoveries and allows a steady trickle "
             "of false ones, so where real effects are rare most discoveries can be false."
         )
+    if not counts.discoveries:
+        return "That does not show that there are no effects."
+    if guarantee.status == "unproven":
+        return f"{method} gives no proven bound here on how many of the discoveries are false."
     after = number_of(result.record, "after")
     if guarantee.rate == "FDX" and counts.discoveries < after and not result.is_part:
         return f"{method} promises nothing until a series of tests has {after:,} discoveries."
 
-    sentence = f"{method} {_promise(result)}, provided that {_conditions(result, counts)}"
-    for remark in _remarks(result):
-        sentence += f"; {remark}"
+    authority = title_of(result.record)
+    if standing.is_own_argument(result.record):
+        authority += ", by an argument that is not peer reviewed"
+    sentence = f"{_promise(result)} ({authority}), provided that {_conditions(result, counts)}"
+    if result.table.by:
+        sentence += "; that does not hold for the streams pooled"
+    n_warnings = len(result.record.get("doubts", ()))
+    if n_warnings:
+        sentence += f"; the analysis drew {counted(n_warnings, 'warning')}, which may bear on that"
     return f"{sentence}."
 
 
@@ -89,32 +95,28 @@ def _promise(result: Result) -> str:
         discoveries = "all the discoveries"
 
     if result.guarantee.rate == "FWER":
-        promise = f"keeps the chance of even one false one among {discoveries} at or below {alpha}"
+        promise = f"The chance of any false discovery is at most {alpha}"
+        if result.table.by:
+            promise += " in each stream"
     elif result.guarantee.rate == "FDX":
         promise = (
-            f"keeps the share of false ones among {discoveries} at or below {alpha} once there "
-            f"are {number_of(record, 'after'):,} or more, except with a chance of "
-            f"{percent(number_of(record, 'delta'))}"
+            f"Except with a chance of {percent(number_of(record, 'delta'))}, at most {alpha} of "
+            f"{discoveries} are false once there are {number_of(record, 'after'):,} or more"
         )
-    elif standing.bounds_only_mfdr(record):
+    elif standing.quotes_mfdr(record):
         promise = (
-            f"keeps the expected number of false discoveries at or below {alpha} of the expected "
-            f"number of {discoveries}, where a series with none counts as one (the mFDR, not "
-            "the FDR)"
+            f"The expected number of false discoveries is at most {alpha} of the expected number "
+            f"of {discoveries}, where a series with none counts as one"
         )
     else:
-        promise = (
-            f"keeps the share of false ones among {discoveries}, taken together, at or below "
-            f"{alpha} on average (the false discovery rate)"
-        )
+        promise = f"On average, at most {alpha} of {discoveries}, taken together, are false"
 
-    if "conformal" in record:
-        confidence = record["conformal"]["confidence"]
-        if confidence is None:
-            promise += ", as an average over calibration sets too"
-        else:
-            promise += f", for at least {percent(confidence)} of calibration sets"
-    return promise
+    if "conformal" not in record:
+        return promise
+    confidence = record["conformal"]["confidence"]
+    if confidence is None:
+        return f"{promise}, as an average over calibration sets too"
+    return f"{promise}, for at least {percent(confidence)} of calibration sets"
 
 
 def _conditions(result: Result, counts: Counts) -> str:
@@ -144,38 +146,21 @@ def _choices(result: Result, counts: Counts) -> list[str]:
     """List the choices that must have been made without regard to the results."""
     guarantee = result.guarantee
     choices = ["the settings"]
-    if guarantee.states_timing and guarantee.any_stop:
+    if guarantee.states_timing:  # which may then follow whatever is known
         choices.append("the order of tests that start together")
     else:
         choices.append("the order and timing of the tests")
-    if result.is_watched and not guarantee.any_stop:
-        choices.append("the dates of the looks")
+        if counts.cancelled:
+            choices.append("the cancellations")
     if standing.uses(result.record, "weights"):
         choices.append("the weights")
-    if counts.cancelled and not (guarantee.states_timing and guarantee.any_stop):
-        choices.append("the cancellations")
     if counts.skipped or result.n_late:
         choices.append("which rows were skipped")
     if result.n_corrections:
         choices.append("which records were checked")
-    if not guarantee.any_stop:
+    if not (guarantee.any_stop or guarantee.states_timing):
         moment = "the date of this report"
         if stops_of(result.record):
             moment += " (other than through the planned stop)"
         choices.append(moment)
     return choices
-
-
-def _remarks(result: Result) -> list[str]:
-    """List what a reader would otherwise take for granted."""
-    remarks = []
-    if result.table.by:
-        remarks.append("that does not hold for the streams pooled")
-    if result.guarantee.status == "our own argument" or standing.own_extensions(result.record):
-        remarks.append("this rests on an argument of the software's own that is not peer reviewed")
-    n_warnings = len(result.record.get("doubts", ()))
-    if n_warnings:
-        remarks.append(
-            f"the analysis drew {counted(n_warnings, 'warning')}, which may put it in doubt"
-        )
-    return remarks

@@ -162,7 +162,7 @@ def _batch_level(facts: Facts) -> Iterator[str]:
     options = {name: given for name, given in record["settings"].items() if name in _OF_THE_STEP}
     procedure = Settings(record["method"], options).procedure
     assert isinstance(procedure, Batch)
-    level = budget
+    level = procedure.step_level(budget, result.table.values[rows])
     sentence = f"Its batch was tested at the level {number(level)}"
     if len(rows) > 1:
         sentence += f", and had {counted(int(result.rejected[rows].sum()), 'rejection')}"

@@ -44,9 +44,16 @@ def order_matters_in_groups(record: Record) -> bool:
     return uses(record, "gamma") or uses(record, "one_by_one") or bool(stops_of(record))
 
 
-def bounds_only_mfdr(record: Record) -> bool:
-    """Tell whether a stop has taken away the method's claim on the FDR."""
-    return bool(stops_of(record)) and guarantee_of(record).with_stop is not None
+def quotes_mfdr(record: Record) -> bool:
+    """Tell whether plain words must speak of the mFDR, as where a stop loses the FDR's bound."""
+    guarantee = guarantee_of(record)
+    lost_by_stop = bool(stops_of(record)) and guarantee.with_stop is not None
+    return lost_by_stop or guarantee.quotes_mfdr
+
+
+def is_own_argument(record: Record) -> bool:
+    """Tell whether the claim, or its extension to this call, has no published theorem."""
+    return guarantee_of(record).status == "our own argument" or bool(own_extensions(record))
 
 
 def has_function_proviso(record: Record) -> bool:

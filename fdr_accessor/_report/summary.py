@@ -44,7 +44,7 @@ def summarise(result: Result, per: PerRow = None) -> Summary:
     if per is None:
         grouping = periods.Grouping(staging.stream_numbers(result.table), result.streams())
     else:
-        grouping = periods.group_rows(result, periods.period_columns(result, per))
+        grouping = periods.group_rows(result, periods.named_columns(result.frame, per, "per"))
     rejections = grouping.count(result.rejected)
 
     columns = {
@@ -67,9 +67,8 @@ def summarise(result: Result, per: PerRow = None) -> Summary:
         columns["fdp_hat"] = _last_fdp_hat(result, grouping)
         explained = grouping.index[periods.chance_could_explain(rejections, expected)]
         if len(explained):
-            names = show_some([str(label) for label in explained], _MOST_PERIODS_NAMED)
-            limits.append(f"Chance could explain the rejections of {names}.")
-        limits.append(periods.how_to_read(result))
+            limits.append(f"Chance could explain the rejections of {_name_some(explained)}.")
+        limits.append(periods.how_to_read(result, "by_chance"))
     limits += limits_of(result)
 
     columns |= {
@@ -80,6 +79,14 @@ def summarise(result: Result, per: PerRow = None) -> Summary:
         "limits": "\n".join(limits),
     }
     return Summary(columns, index=grouping.index)
+
+
+def _name_some(labels: pd.Index) -> str:
+    """Name the first few periods, with dates as people write them."""
+    names = labels.tolist()
+    if isinstance(labels, pd.DatetimeIndex):
+        names = labels.astype(str).tolist()
+    return show_some(names, _MOST_PERIODS_NAMED)
 
 
 def _late_rows_not_shown(result: Result) -> Ints:

@@ -183,3 +183,29 @@ def test_a_rejection_above_alpha_is_called_weak():
     result = pd.Series([1e-9] * 9 + [0.06]).onlinefdr.lord(horizon=10)
     assert "weak evidence" in " ".join(result.onlinefdr.explain(9).split())
     assert "weak" not in result.onlinefdr.explain(8)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "level"),
+    [
+        ("batch_prds", {}, 0.05),
+        ("batch_prds", {"dependence": "arbitrary"}, 0.05 / (1 + 1 / 2 + 1 / 3 + 1 / 4 + 1 / 5)),
+        ("batch_storey_bh", {}, 0.05 / ((1 + 3) / (0.5 * 5))),
+    ],
+)
+def test_a_batchs_level_is_the_one_at_which_its_step_ran(method, options, level):
+    def test_batch(smallest):
+        table = pd.DataFrame({"p": [smallest, 0.5, 0.6, 0.7, 0.8], "batch": 1})
+        return run(table, method, gamma="flat", horizon=1, **options)
+
+    said = figure(test_batch(0.008).onlinefdr.explain(0), "tested at the level #")
+    assert said == pytest.approx(level, rel=3e-3)
+    assert test_batch(0.99 * said / 5)["rejected"][0]
+    assert not test_batch(1.01 * said / 5)["rejected"][0]
+
+
+def test_earn_first_is_named_with_its_status():
+    text = explain([1e-9, 0.5], 1, "saffron", earn_first=True)
+    assert "even the first rejection adds to the budget" in text
+    assert "not peer reviewed" in text
+    assert "first rejection" not in explain([1e-9, 0.5], 1, "saffron")

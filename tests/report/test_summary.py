@@ -220,22 +220,22 @@ def test_the_record_is_small_json():
 @pytest.mark.parametrize(
     ("method", "options", "phrases"),
     [
-        ("lord", {}, {"look good", "a stop", "two-sided", "mFDR control", "only one"}),
+        ("lord", {}, {"look good", "a stop", "Correlated", "mFDR control", "only one"}),
         (
             "saffron",
             {"by": "metric", "end": "last_row"},
-            {"3 streams", "look good", "a stop", "two-sided", "mFDR control"}
+            {"3 streams", "look good", "a stop", "Correlated", "mFDR control"}
             | {"Finishing", "only one"},
         ),
         ("addis", {}, {"look good", "a stop", "only one"}),
-        ("lond", {}, {"look good", "a stop", "two-sided", "no promise"}),
-        ("toad", {}, {"look good", "two-sided", "no promise", "still open"}),
+        ("lond", {}, {"look good", "a stop", "Correlated", "no promise"}),
+        ("toad", {}, {"look good", "Correlated", "no promise", "still open"}),
         ("alpha_spending", {}, {"no promise"}),
     ],
 )
 def test_only_the_limits_that_apply(method, options, phrases):
     limits = run(messy(), method, **options).onlinefdr.summary()["limits"].iloc[0]
-    known = ["3 streams", "look good", "two-sided", "mFDR control", "Finishing"]
+    known = ["3 streams", "look good", "Correlated", "mFDR control", "Finishing"]
     known += ["a stop", "only one", "no promise", "still open"]
     assert {phrase for phrase in known if phrase in limits} == phrases
 
@@ -380,3 +380,56 @@ def test_a_summary_keeps_the_calls_warnings():
 def test_small_numbers_beside_a_missing_label_keep_a_float_index():
     result = pd.DataFrame({"p": 0.5, "g": [1, 2, None, 1]}).onlinefdr.lord(by="g")
     assert result.onlinefdr.summary().loc[np.nan, "tests"] == 1
+
+
+def test_the_counts_are_printed_before_the_theory():
+    summary = run(messy(), "lord").onlinefdr.summary()
+    assert repr(summary).split()[: len(FIGURES)] == FIGURES
+    page = summary._repr_html_()
+    assert page.index("rejections") < page.index("guarantee")
+
+
+@pytest.mark.parametrize(("last", "n_above"), [(0.05, 0), (0.0501, 1)])
+def test_rejections_above_alpha_are_counted(last, n_above):
+    result = pd.Series([1e-9] * 9 + [last]).onlinefdr.lord(horizon=10)
+    limits = result.onlinefdr.summary()["limits"].item()
+    assert result["rejected"].all()
+    assert limits.count("p-value above alpha") == limits.count("alpha: 1 of 10.") == n_above
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        *((method, {}) for method in METHODS),
+        ("saffron", {"one_by_one": True}),
+        ("saffron", {"gamma": "classic"}),
+        ("saffron", {"max_tests": 12}),
+    ],
+)
+def test_the_order_inside_a_batch_is_mentioned_just_where_it_matters(method, options):
+    table = messy(40).dropna().reset_index(drop=True).sort_values(["week", "p"])
+    result = run_any(table, method, batch="week", **options)
+    turned = run_any(table.iloc[::-1], method, batch="week", **options).loc[table.index]
+    matters = not np.allclose(result["threshold"], turned["threshold"], rtol=1e-9, atol=0)
+    limits = result.onlinefdr.summary()["limits"].item()
+    assert ("order of the rows matters inside a batch" in limits) == matters
+
+
+def test_the_decay_methods_do_not_call_fdp_hat_an_estimate():
+    summary = pd.Series(np.full(600, 0.9)).onlinefdr.decay_lord().onlinefdr.summary()
+    assert summary["rejections"].item() == 0
+    assert summary["fdp_hat"].item() > 0.049
+    assert "does not estimate the false share" in summary["limits"].item()
+
+
+@pytest.mark.parametrize("method", ["lord", "lond", "alpha_spending", "saffron"])
+def test_intervals_bring_their_own_claim(method):
+    table = pd.DataFrame({"estimate": [5.0, 0.5], "se": 1.0, "p": [5.7e-7, 0.62]})
+    result = run(table, method)
+    with_intervals = result.onlinefdr.intervals()
+    claim = with_intervals.onlinefdr.summary()["guarantee"].item()
+    assert ("FCR <= alpha" in claim) == ("not peer reviewed" in claim) != ("cover at once" in claim)
+    assert f"runs from {with_intervals['low'][0]:.3g} to" in with_intervals.onlinefdr.explain(0)
+    assert "interval" not in with_intervals.onlinefdr.explain(1)
+    for without in (result, with_intervals.drop(columns="low")):
+        assert "intervals" not in without.onlinefdr.summary()["guarantee"].item()
