@@ -156,7 +156,8 @@ def _rerun_default(frame: pd.DataFrame, options: Mapping[str, PerRow]) -> _Rerun
         return None
     for record in _live_records(frame):
         differences = set(_differing_arguments(record, rerun.record)) - {"p"}
-        if record["method"] == "saffron" and not differences and not is_from_book(record):
+        is_same_method = record["method"] == settings.method
+        if is_same_method and not differences and not is_from_book(record):
             audits.warn_of_rows_as_they_stand()
             return rerun
     return None

@@ -132,14 +132,15 @@ def audit(
     """
     _check_names(metadata)
     estimate = estimates.choose(own)
-    earn_first = "earn_first" in estimates.asked_for(own)
+    asked = estimates.asked_for(own)
+    earn_first = "earn_first" in asked
     given: dict[str, Argument] = {**own, **metadata}
     del given["investing"]  # the estimate's method says that
     if not earn_first:
         given.pop("earn_first", None)  # not every method takes it
 
     origin = find_origin(data, threshold)
-    book_values = _values_in_book(data, origin, given, estimate)
+    book_values = _values_in_book(data, origin, given, is_default_estimate=not asked)
     if origin is not None:
         given |= recorded_arguments(origin, given)
     frame, settings = tables.as_frame(data, Settings(estimates.ESTIMATES[estimate].method, given))
@@ -153,7 +154,7 @@ def audit(
     stages = staging.stages_of(table)
     thresholds = _read_thresholds(column, table, may_pass_one=origin is not None)
     tolerance = _tolerance(column)
-    if earn_first and estimate == "saffron":
+    if earn_first and "lam" in asked:
         _check_below_lam(column, thresholds / (1 + tolerance), table, settings)
 
     values = _without_stopped_zeros(table.values, thresholds, origin)
@@ -207,13 +208,13 @@ def _values_in_book(
     data: pd.DataFrame | pd.Series,
     origin: Origin | None,
     given: Mapping[str, Argument],
-    estimate: str,
+    is_default_estimate: bool,
 ) -> Floats | None:
     """Give the values that a logbook judged, where the table's own p-values need not be those."""
     book = None if origin is None else origin.book
     if origin is not None and book is not None and origin.is_intact():
         if "look" in book:
-            is_usable = estimate == "lord" and not names_the_tests(given)
+            is_usable = is_default_estimate and not names_the_tests(given)
         else:
             is_usable = book["source"] == "sync" and given["p"] is None
         if is_usable:
@@ -289,7 +290,7 @@ def _tolerance(column: Column) -> float:
 
 def _check_below_lam(column: Column, thresholds: Floats, table: Table, settings: Settings) -> None:
     """Refuse thresholds at which a rejected test could have a cost, as earn_first needs."""
-    lam = table.per_test.get("lam", settings.procedure.per_test["lam"])
+    lam = table.per_test.get("lam", settings.options["lam"])  # by row, or one number for all
     is_above = (thresholds > lam) & ~np.isnan(table.values)
     if is_above.any():
         advice = "earn_first has no guarantee then. Leave it out, or audit with a larger lam."

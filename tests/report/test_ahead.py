@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdr_accessor import OnlineFDRWarning, Stream
+from fdr_accessor import Stream
 from fdr_accessor._procedures.registry import METHODS
 from tests.report.designs import DESIGNS, history, messy
-from tests.support import quiet, run
+from tests.support import quiet, run, warns
 
 
 def table():
@@ -109,9 +109,9 @@ def test_several_results_need_a_choice():
 
 def test_another_call_stands_and_warns_unless_it_was_chosen():
     result, ahead = table().onlinefdr.lord(alpha=0.01), table().onlinefdr.next_threshold
-    with pytest.warns(OnlineFDRWarning, match="result of lord, but .* saffron's"):
+    with warns("next_of_other_method"):
         assert result.onlinefdr.next_threshold(alpha=0.01) == ahead(alpha=0.01)
-    with pytest.warns(OnlineFDRWarning, match=r"lord with alpha=0\.01, which this call leaves"):
+    with warns("next_leaves_out_options"):
         assert result.onlinefdr.next_threshold("lord") == ahead("lord")
     assert result.onlinefdr.next_threshold("saffron") == ahead()
     assert result.onlinefdr.next_threshold("lord", alpha=0.1) == ahead("lord", alpha=0.1)
@@ -125,7 +125,7 @@ def test_a_result_that_lost_its_record():
 
     expected = pytest.approx(table().onlinefdr.next_threshold())
     assert reread(table().onlinefdr.saffron()).next_threshold() == expected
-    with pytest.warns(OnlineFDRWarning, match="lost its record"):
+    with warns("next_without_record"):
         assert reread(table().onlinefdr.lord(prefix="x_")).next_threshold() == expected
 
 
@@ -140,6 +140,15 @@ def test_a_result_that_lost_its_record():
 )
 def test_a_changed_result_of_the_default_call_is_taken_as_it_stands(edit):
     table = edit(pd.DataFrame({"p": [0.0001, 0.6, 0.002, 0.9]}).onlinefdr.saffron())
-    with pytest.warns(OnlineFDRWarning, match="as they stand"):
+    with warns("next_on_edited_result"):
         found = table.onlinefdr.next_threshold()
     assert found == table.iloc[:, 0].onlinefdr.next_threshold("saffron")
+
+
+@pytest.mark.parametrize("method", ["saffron", "alpha_investing"])
+def test_earn_first_is_continued(method):
+    assert_continues(table(), method, earn_first=True)
+    result = run(table(), method, earn_first=True)
+    with warns("next_leaves_out_options"):
+        without = result.onlinefdr.next_threshold(method)
+    assert result.onlinefdr.next_threshold() > without

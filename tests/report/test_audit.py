@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdr_accessor import OnlineFDRWarning
 from tests.report.designs import DESIGNS, GAPS_ARE_MEANT, history, messy
-from tests.support import pvalues, run
+from tests.support import pvalues, run, warns
 
 pytestmark = GAPS_ARE_MEANT
 
@@ -131,7 +130,7 @@ def test_a_series_and_one_threshold_for_all():
 
 
 def test_a_sorted_table_is_doubted():
-    with pytest.warns(OnlineFDRWarning, match="sorted"):
+    with warns("sorted"):
         pd.Series(np.sort(pvalues(40))).onlinefdr.audit(0.001)
 
 
@@ -147,6 +146,10 @@ def test_a_sorted_table_is_doubted():
         ({"lam": "big"}, ValueError, "not a valid lam"),
         ({"tau": 0.5, "investing": True}, ValueError, "no lam or tau"),
         ({"lam": 0.5, "investing": True}, ValueError, "no lam or tau"),
+        ({"earn_first": True}, ValueError, "no guarantee with LORD's"),
+        ({"earn_first": True, "lam": 0.2, "tau": 0.5}, ValueError, "no guarantee with ADDIS's"),
+        ({"earn_first": True, "lam": 0.0099999}, ValueError, "thresholds above lam"),
+        ({"earn_first": 1, "lam": 0.5}, TypeError, "earn_first must be True or False"),
         ({"alpha": 5}, ValueError, "alpha must be"),
         ({"pi": 0.1}, TypeError, "audit has no argument 'pi'"),
         ({"s": "big"}, ValueError, "past its own row"),
@@ -181,7 +184,7 @@ def test_a_pass_claims_no_more_than_one_outcome():
 def test_a_changed_result_draws_a_warning(change):
     result = pd.DataFrame({"p": [0.001] * 3 + [0.5] * 3}).onlinefdr.lord(pi=0.5)
     assert result.onlinefdr.audit().within_budget
-    with pytest.warns(OnlineFDRWarning, match="not as lord returned it"):
+    with warns("audit_of_edited_result"):
         change(result).onlinefdr.audit()
 
 
@@ -208,14 +211,16 @@ def test_a_zero_after_a_stop_is_not_rejected(name):
         ("addis", {}, {"lam": 0.25}, {"tau": 0.5}),
         ("alpha_investing", {}, {}, {"investing": True}),
         ("lord", {"alpha": 0.2}, {}, {"alpha": 0.2}),
+        ("saffron", {"earn_first": True}, {"lam": 0.5}, {"earn_first": True}),
+        ("alpha_investing", {"earn_first": True}, {}, {"investing": True, "earn_first": True}),
     ],
 )
 def test_a_measure_that_is_not_the_methods_draws_a_warning(method, options, given, advice):
     result = run(messy().assign(cut=0.3), method, **options)
     written = ", ".join(f"{name}={value!r}" for name, value in advice.items())
-    with pytest.warns(OnlineFDRWarning, match=f"pass {written}") as caught:
+    with warns("audit_of_other_estimate") as found:
         audit = result.onlinefdr.audit(**given)
-    assert len(caught) == 1
+    assert written in found[0].advice
     assert audit.fdp_hat.equals(result["threshold"].pipe(as_ones_own, given))
     np.testing.assert_allclose(result.onlinefdr.audit(**given, **advice).fdp_hat, result["fdp_hat"])
 
@@ -232,14 +237,14 @@ def test_a_measure_chosen_on_purpose_draws_none():
 
 def test_overspending_that_no_promise_forbids():
     result = pd.Series([0.9, 1e-9, 1e-9, 1e-9]).onlinefdr.toad(gamma=[0.7, 0.1, 0.1, 0.1])
-    with pytest.warns(OnlineFDRWarning, match="toad makes no promise"):
+    with warns("audit_without_promise"):
         assert result.onlinefdr.audit().first_stage == 1
 
 
 def test_a_result_that_lost_its_record():
     result = pd.Series([0.3, 0.4, 0.2, 0.6]).onlinefdr.saffron(pi=0.9)
     result.attrs = {}
-    with pytest.warns(OnlineFDRWarning, match="not what column 'fdp_hat' holds.*lam"):
+    with warns("audit_without_record"):
         assert not result.onlinefdr.audit().within_budget
 
 
@@ -256,7 +261,7 @@ def test_the_scope_has_the_provisos_on_metadata_and_discrete_tests():
 def test_discarding_lords_estimate():
     result = run(messy(), "lord", tau=0.5, batch="week")
     np.testing.assert_allclose(result.onlinefdr.audit(tau=0.5).fdp_hat, result["fdp_hat"])
-    with pytest.warns(OnlineFDRWarning, match=r"pass tau=0\.5"):
+    with warns("audit_of_other_estimate"):
         result.onlinefdr.audit()
 
 
@@ -265,3 +270,14 @@ def test_a_weight_of_zero_still_rejects_a_zero_before_a_stop():
     result = table.onlinefdr.lord(weights="w", max_tests=2)
     assert result.onlinefdr.audit().table["audit_rejected"].tolist() == [True, False, False]
     assert result.onlinefdr.summary()["rejections"].item() == 1
+
+
+@pytest.mark.parametrize("estimate", ["saffron", "column", "investing"])
+def test_earn_first_divides_by_one_more_than_the_rejections(estimate):
+    options, cost = ESTIMATES[estimate]
+    p = pvalues(60, signal=0.2)
+    table = pd.DataFrame({"p": p, "lam": LAMS})
+    audit = table.onlinefdr.audit(0.01, earn_first=True, **options)
+    costs = [float(cost(i, value, 0.01)) for i, value in enumerate(p.tolist())]
+    np.testing.assert_allclose(audit.fdp_hat, np.cumsum(costs) / (np.cumsum(p <= 0.01) + 1))
+    assert "our own argument" in " ".join(repr(audit).split())

@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control
 from fdr_accessor import OnlineFDRWarning
 from fdr_accessor._procedures.registry import METHODS
 from tests.report.designs import DESIGNS, GAPS_ARE_MEANT, last_fdp_hat, messy
-from tests.support import pvalues, run
+from tests.support import pvalues, run, warns
 
 pytestmark = GAPS_ARE_MEANT
 
@@ -73,20 +73,21 @@ def test_tables_of_any_shape():
     assert messy().iloc[:0].onlinefdr.compare(by=["metric", "site"]).empty
 
 
-def test_each_doubt_is_warned_once_at_the_callers_line():
+def test_each_warning_comes_once_at_the_callers_line():
     table = pd.DataFrame({"p": ["<0.0001", *map(str, np.linspace(0.001, 0.9, 30))]})
     with pytest.warns(OnlineFDRWarning) as caught:
         table.onlinefdr.compare()
-    bounds, order = (str(warning.message) for warning in caught)
-    assert bounds.startswith("Column 'p' has bounds")
-    assert order.startswith("Column 'p' is sorted")
+    bounds, order = (warning.message._notice for warning in caught)
+    assert bounds.headline.startswith("Column 'p'")  # and not "In compare, for ..."
+    assert order.kind == "sorted"
     assert {warning.filename for warning in caught} == {__file__}
 
 
-def test_a_doubt_about_one_setting_names_it():
+def test_a_warning_about_one_setting_names_it():
     settings = {"default": "lord", "rash": ("lord", {"pi": 0.9})}
-    with pytest.warns(OnlineFDRWarning, match="for 'rash': By test"):
+    with warns("starved") as found:
         pd.Series(pvalues(100, signal=0)).onlinefdr.compare(settings)
+    assert found[0].headline.startswith("In compare, for 'rash': ")
 
 
 def test_other_warnings_pass():
@@ -123,16 +124,25 @@ def test_refusals(methods, shared, error, message):
 
 
 @pytest.mark.parametrize("call", ["compare", "next_threshold"])
-def test_skipped_rows_are_doubted_once_unless_missing_is_given(call):
+def test_skipped_rows_are_warned_of_once_unless_missing_is_given(call):
     report = getattr(messy().onlinefdr, call)
-    with pytest.warns(OnlineFDRWarning, match="which were skipped") as caught:
+    with warns("skipped_rows"):
         report()
-    assert len(caught) == 1
     report(missing="skip")
 
 
-def test_doubts_of_one_kind_are_given_once_whatever_their_figures():
+def test_warnings_of_one_kind_are_given_once_whatever_their_figures():
     settings = {"default": "lord", "rash": ("lord", {"pi": 0.9}), "bold": ("lord", {"pi": 0.5})}
-    with pytest.warns(OnlineFDRWarning, match="for 'rash', 'bold': By test") as caught:
+    with warns("starved") as found:
         pd.Series(pvalues(100, signal=0)).onlinefdr.compare(settings)
-    assert len(caught) == 1
+    assert found[0].headline.startswith("In compare, for 'rash', 'bold': ")
+
+
+def test_earn_first_has_its_own_fdp_hat():
+    p = pd.Series(pvalues(60, signal=0.2))
+    found = p.onlinefdr.compare(["saffron", "alpha_investing"], earn_first=True)
+    for method in ("saffron", "alpha_investing"):
+        expected = run(p, method, earn_first=True)
+        assert found.loc[method, "rejections"] == expected["rejected"].sum()
+        assert found.loc[method, "fdp_hat"] == expected["fdp_hat"].iloc[-1]
+        assert found.loc[method, "fdp_hat"] != run(p, method)["fdp_hat"].iloc[-1]

@@ -235,9 +235,16 @@ class TestStudy:
         assert found.loc[0, "power"] > 0.3 > ratios(0.5, "e_value").loc[0, "power"]
 
     def test_a_warning_about_the_settings_comes_once(self):
-        with pytest.warns(OnlineFDRWarning, match="pi has left") as caught:
+        with pytest.warns(OnlineFDRWarning) as caught:
             simulate.study({"hasty": ("saffron", {"pi": 0.9})}, {"n": [60, 90]}, signal=0, runs=5)
         assert [warning.filename for warning in caught] == [__file__]
+        assert caught[0].message._notice.kind == "starved"
+
+    def test_earn_first_reaches_the_method(self):
+        methods = {"plain": "saffron", "earning": ("saffron", {"earn_first": True})}
+        power = simulate.study(methods, n=50, runs=100).set_index("method")["power"]
+        assert power["earning"] > power["plain"]
+        assert simulate.check_monotone("saffron", trials=200, earn_first=True) is None
 
     @pytest.mark.parametrize(
         ("arguments", "error", "message"),

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from fdr_accessor import LordTransformer, OnlineFDRTransformer, OnlineFDRWarning, SaffronTransformer
+from fdr_accessor import LordTransformer, OnlineFDRTransformer, SaffronTransformer
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._table import foreign
-from tests.support import run
+from tests.support import run, warns
 
 pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
 
@@ -213,7 +213,7 @@ def test_an_array_is_read_as_the_frame_that_fit_saw(labels, p, batch):
 def test_a_frame_with_other_labels_is_read_where_fit_found_its_columns():
     array = np.array([[0.9, 0.001]])
     swapped = pd.DataFrame(array, columns=[1, 0])
-    with pytest.warns(OnlineFDRWarning, match="by position"):
+    with warns("columns_by_position"):
         assert LordTransformer(1).fit(array).predict(swapped).tolist() == [True]
     lord = LordTransformer(0).fit(swapped)
     assert lord.predict(swapped[[0, 1]]).tolist() == [True]

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.feature_selection import SelectFdr, chi2, f_classif, mutual_info_classif
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from fdr_accessor import OnlineFDRSelector
+from fdr_accessor import OnlineFDRSelector, simulate
 from fdr_accessor._procedures.registry import METHODS
 from tests.support import run
 
@@ -76,6 +77,8 @@ def test_sparse_counts():
         ({"score_func": "f_classif"}, TypeError, "must be a function"),
         ({"score_func": mutual_info_classif}, ValueError, r"must return \(scores, pvalues\)"),
         ({"score_func": lambda X, y: ([1, 1], [0.1, 7])}, ValueError, "row 'b': 7"),
+        ({"alpha": 0}, ValueError, "alpha must be"),
+        ({"alpha": 0.1, "params": {"alpha": 0.1}}, ValueError, "alpha is given twice"),
         ({"params": {"alpha": 5}}, ValueError, "alpha must be"),
         ({"params": {"batch": [1, 1, 2]}}, ValueError, "batch has 3 values"),
     ],
@@ -94,3 +97,34 @@ def test_params_take_a_schedule_and_weights_but_no_tuning():
     assert (selector.thresholds_[0], selector.get_support()[1]) == (0, True)
     with pytest.raises(ValueError, match="tune"):
         OnlineFDRSelector(params={"schedule": "auto"}).fit(X, y)
+
+
+def test_a_grid_search_reaches_alpha():
+    pipeline = make_pipeline(OnlineFDRSelector(params={"lam": 0.4}), LogisticRegression())
+    search = GridSearchCV(pipeline, {"onlinefdrselector__alpha": [0.2]}, cv=2).fit(X, Y)
+    selector = search.best_estimator_[0]
+    expected = run(pd.Series(selector.pvalues_), "saffron", alpha=0.2, lam=0.4)
+    assert_array_equal(selector.thresholds_, expected["threshold"])
+    assert selector.params == {"lam": 0.4}
+
+
+@pytest.mark.slow
+def test_correlated_features_break_the_default_but_not_its_remedies():
+    features = simulate.blocks(500, batch_size=50, rho=0.8, runs=2000)
+    features["p"] = 2 * stats.norm.sf(features["z"].abs())
+    first = features[:500]
+
+    def rates(method, **params):
+        """Test all the runs in one call, which the selector agrees with."""
+        selector = OnlineFDRSelector(lambda X, y: (first["z"], first["p"]), method, params)
+        selector.fit(np.zeros((2, 500)), [0, 1])
+        if "batch" in params:
+            params = {"batch": "batch"}
+        result = run(features, method, by="run", infer=False, **params)
+        assert_array_equal(selector.thresholds_, result["threshold"][:500])
+        return simulate.score(result)
+
+    default = rates("saffron")
+    assert default["fdr"] > 0.05 + 3 * default["fdr_se"]
+    assert rates("saffron", batch=first["batch"].to_numpy())[["fdr", "mfdr"]].max() < 0.05
+    assert rates("lond", dependence="arbitrary")["fdr"] < 0.05

@@ -342,3 +342,28 @@ def test_a_pickle_lacks_the_later_arguments_and_works(method, table):
     assert len(old.transform(table[["p"]])) == 60
     result = old.set_params(schedule="adaptive").fit_transform(table)
     assert_frame_equal(result, run(table, method, schedule="adaptive"))
+
+
+@pytest.mark.parametrize("method", ["saffron", "alpha_investing"])
+def test_earn_first_goes_through_a_history_and_a_pickle(method, table):
+    transformer = NAMED[method](earn_first=True, time="day").partial_fit(table.iloc[:30])
+    later = pickle.loads(pickle.dumps(transformer)).update(table.iloc[30:])
+    assert_frame_equal(later, run(table, method, time="day", earn_first=True).iloc[30:])
+    assert (later["threshold"] > run(table, method, time="day")["threshold"].iloc[30:]).any()
+    with pytest.raises(ValueError, match="earn_first changed"):
+        transformer.set_params(earn_first=False).transform(table.iloc[30:])
+
+
+@pytest.mark.parametrize("release", ["5523492", "ac8060e"])
+@pytest.mark.parametrize(
+    ("name", "option", "default"),
+    [
+        ("transformer-saffron", "earn_first", False),
+        ("transformer-alphainvesting", "earn_first", False),
+        ("selector", "alpha", None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_old_pickles_get_the_defaults_of_new_options(release, name, option, default):
+    path = Path(__file__).parents[1] / "release" / release / f"{name}.pickle"
+    assert clone(pickle.loads(path.read_bytes())).get_params()[option] is default
