@@ -1,50 +1,79 @@
 """Columns that are lined up with spaces, where a cell may hold spaces or nothing."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
+from fdr_accessor._arrays.types import Bools
 from fdr_accessor._command.header import is_ornament
-from fdr_accessor._command.table import Wanted
+from fdr_accessor._command.table import Wanted, is_number
 
-_CHUNK = 10_000
+_LETTERS_AT_ONCE = 2**20
+_WIDE_GAP = re.compile(r"\s{2,}")
+
+
+def at_wide_gaps(line: str) -> list[str]:
+    """Cut a line wherever it has two spaces or more."""
+    return _WIDE_GAP.split(line.strip())
 
 
 def find_start(lines: list[str], wanted: Wanted) -> int:
     """Find the header, since a title would run across the gaps between the columns."""
-    for at, line in reversed(list(enumerate(lines))):
-        if wanted.places([*line.split(), *re.split(r"\s{2,}", line)]):
-            return at
-    return 0
+    named = [
+        position
+        for position, line in enumerate(lines)
+        if wanted.places([*line.split(), *at_wide_gaps(line)])
+    ]
+    # A title above may speak of p-values, and so may a sentence below, which then gives one.
+    wordy = [position for position in named if not any(map(is_number, lines[position].split()))]
+    return (wordy or named or [0])[-1]
 
 
 def split(lines: list[str]) -> Iterator[list[str]]:
     """Cut the lines, of which the first is the header, where all of them have a space."""
     lines = ["" if is_ornament([line]) else line.rstrip().expandtabs() for line in lines]
-    names, width = next(filter(None, lines), ""), max(map(len, lines), default=0)
-    below = lines[lines.index(names) + 1 :] if names else []
-    in_header, in_rows = _inked([names], width), _inked(below, width)
-    edges = np.flatnonzero(np.diff(in_header | in_rows, prepend=False, append=False))
-    spans = edges.reshape(-1, 2).tolist()
-    gaps = [np.inf, *(after[0] - before[1] for before, after in pairwise(spans)), np.inf]
-    # A word with no name above it, or a name's word with nothing below, joins the nearer column.
-    joined = set()
-    for at, (start, end) in enumerate(spans):
-        if not (in_header[start:end].any() and in_rows[start:end].any()):
-            side = at if gaps[at] <= gaps[at + 1] else at + 1
-            if gaps[side] == 1:
-                joined.add(side)
-    cuts = [*(start for at, (start, _) in enumerate(spans) if at not in joined), width]
-    slices = [slice(*pair) for pair in pairwise(cuts)]
+    filled = [line for line in lines if line]
+    if not filled:
+        yield from ([] for _ in lines)
+        return
+    width = max(map(len, filled))
+    starts = _column_starts(_inked(filled[:1], width), _inked(filled[1:], width))
+    slices = [slice(start, end) for start, end in pairwise([*starts, width])]
     for line in lines:
-        yield [line[part].strip() for part in slices]
+        # One long note can make many columns, which the other lines need not have.
+        count = bisect_left(starts, max(len(line), len(filled[0])))
+        yield [line[part].strip() for part in slices[:count]]
 
 
-def _inked(lines: list[str], width: int) -> np.ndarray:
+def _column_starts(in_header: Bools, in_rows: Bools) -> list[int]:
+    """Find where the columns start, given the positions at which anything is written."""
+    edges = np.flatnonzero(np.diff(in_header | in_rows, prepend=False, append=False))
+    starts = edges[::2]
+    ends = edges[1::2]
+    gaps = [np.inf, *(starts[1:] - ends[:-1]).tolist(), np.inf]  # gaps[k] is left of span k
+    is_whole = np.logical_or.reduceat(in_header, starts) & np.logical_or.reduceat(in_rows, starts)
+    # A word with no name above it, or a name's word with nothing below, joins the nearer column.
+    closed = set()
+    for span in np.flatnonzero(~is_whole).tolist():
+        nearer = span if gaps[span] <= gaps[span + 1] else span + 1
+        if gaps[nearer] == 1:
+            closed.add(nearer)
+    return [start for span, start in enumerate(starts.tolist()) if span not in closed]
+
+
+def _inked(lines: list[str], width: int) -> Bools:
+    """Mark the positions at which any of the lines has a letter."""
     inked = np.zeros(width, dtype=bool)
-    for start in range(0, len(lines) if width else 0, _CHUNK):
-        letters = np.array(lines[start : start + _CHUNK], dtype=f"U{width}").view(np.uint32)
-        inked |= (letters.reshape(-1, width) > ord(" ")).any(axis=0)
+    # Longest first, so that short lines are never padded to the length of a very long one.
+    lines = sorted(lines, key=len, reverse=True)
+    done = 0
+    while done < len(lines):
+        length = len(lines[done])
+        chunk = lines[done : done + 1 + _LETTERS_AT_ONCE // length]
+        letters = np.array(chunk, dtype=f"U{length}").view(np.uint32).reshape(-1, length)
+        inked[:length] |= (letters > ord(" ")).any(axis=0)
+        done += len(chunk)
     return inked

@@ -16,8 +16,9 @@ from fdr_accessor._arrays.types import Floats
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.numbers import read_numbers
 from fdr_accessor._cells.times import read_times
+from fdr_accessor._command.decimals import find_decimal_mark, with_decimal_points
 from fdr_accessor._command.request import Hints, Option
-from fdr_accessor._command.table import SAMPLE, FileTable, Wanted, as_text, find
+from fdr_accessor._command.table import FileTable, Wanted, as_text, find, with_cells
 from fdr_accessor._core.per_test import PER_TEST
 from fdr_accessor._messages import argument, name_row, show, warn
 from fdr_accessor._table.headers import roles_of
@@ -26,46 +27,37 @@ from fdr_accessor._table.names import find_column
 # The column that --minus-log10 adds. Under its own name, a method would warn of logarithms.
 CONVERTED = "p (converted)"
 
-_SPACES = " \u00a0\u202f'’"
-# By decimal mark: a number that may have its thousands marked, and one that proves the mark.
-_GROUPED = {
-    mark: re.compile(
-        rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
-_PROOF = {
-    mark: re.compile(rf"[-+<>]?(?![1-9]\d{{0,2}}[{mark}]\d{{3}}$)\d*[{mark}]\d+(?:[eE][-+]?\d+)?")
-    for mark in ".,"
-}
-_GAPS = ("", "NA")
-_YEAR_LAST = re.compile(r"[0-3]\d(?:\.|[0-3]\d)(?:19|20)\d\d")
+_USUAL_GAPS = ("", "NA")
+_YEAR_LAST = re.compile(r"[0-3]\d(?:\.|[0-3]\d)(?:19|20)\d\d")  # 12.2023 and 05032024
+_LONG_INTEGER = re.compile(r"[-+]?\d{16,}")
 
 
 def names_in(option: Option) -> list[str]:
-    return [
-        name for name in (option if isinstance(option, list) else [option]) if isinstance(name, str)
-    ]
+    """List the text in an option, which may name one column or several."""
+    given = option if isinstance(option, list) else [option]
+    return [name for name in given if isinstance(name, str)]
 
 
 def places(table: FileTable, names: Sequence[str]) -> set[int]:
-    return {at for name in names for at in find(table.names, name)}
+    """Give the positions of the columns with any of these names."""
+    return {place for name in names for place in find(table.names, name)}
 
 
 def with_chosen_names(table: FileTable, wanted: Wanted, named: Sequence[str]) -> FileTable:
     """Let a flag choose among columns of one name, as in --p 'p[2]'. Demand it of the values."""
-    values = wanted.places(table.names)
-    if len(values) > 1 and table.names.count(table.names[values[0]]) > 1:
-        name = table.names[values[0]]
-        first, second = (argument(wanted.role, f"{name}[{number}]") for number in (1, 2))
+    names = table.names
+    values = wanted.places(names)
+    if len(values) > 1 and names.count(names[values[0]]) > 1:
+        name = names[values[0]]
         raise ValueError(
-            f"More than one column is called {show(name)}. Pass {first} for the first, {second} "
-            "for the second, and so on."
+            f"More than one column is called {show(name)}. Pass "
+            f"{argument(wanted.role, f'{name}[1]')} for the first, "
+            f"{argument(wanted.role, f'{name}[2]')} for the second, and so on."
         )
     aliases = {}
     for name in [*names_in(wanted.name), *named]:
-        found = find(table.names, name)
-        if len(found) == 1 and table.names.count(table.names[found[0]]) > 1:
+        found = find(names, name)
+        if len(found) == 1 and names.count(names[found[0]]) > 1:
             aliases[found[0]] = name
     return replace(table, aliases=aliases)
 
@@ -77,44 +69,90 @@ def typed(
     options: Mapping[str, Option],
     ids: Sequence[str],
 ) -> pd.DataFrame:
-    """Type the metadata as read_csv would. Ids and streams are text."""
-    names, is_typed = table.names, table.source == "typed"
+    """Type the values, and the metadata as read_csv would. Ids and streams are text."""
+    names = table.names
+    values = set(wanted.places(names))
+    streams = places(table, names_in(options.get("by")))
+    metadata = _playing(table, options, {*ROLES, *PER_TEST}) - values
+    times = _playing(table, options, {"time", "end"})
+    labels = (streams | places(table, ids)) - metadata - values
 
-    def playing(*roles: str) -> set[int]:
-        named = places(table, [name for role in roles for name in names_in(options.get(role))])
-        return named | {at for at, name in enumerate(names) if roles_of(name) & {*roles}} - by
+    columns = {place: table.cells.iloc[:, place] for place in values | metadata | labels}
+    if table.source != "typed":
+        mark = hints.decimal or find_decimal_mark(table, sorted(values))
+        for place in values:
+            if wanted.role == "p" and not hints.minus_log10:
+                columns[place] = _plain_pvalues(columns[place])
+            else:
+                columns[place] = with_decimal_points(columns[place], mark)
+        for place in metadata:
+            columns[place] = _infer(with_decimal_points(columns[place], mark), place in times)
+    if table.source != "typed" or ids:  # a logbook's labels must not depend on the format
+        for place in labels:
+            columns[place] = _as_labels(columns[place])
+    if hints.dates:
+        for place in times:
+            columns[place] = _as_dates(Column(names[place], columns[place]), hints.dates)
+    if table.source != "typed":
+        for place in sorted(_playing(table, options, {"batch"})):
+            if columns[place].dtype == np.float64:
+                _warn_of_versions(names[place], table.cells.iloc[:, place])
+        for place in sorted(streams):
+            _warn_of_empty_keys(names[place], columns[place])
 
-    values, by = wanted.places(names), places(table, names_in(options.get("by")))
-    metadata, times = playing(*ROLES, *PER_TEST) - {*values}, playing("time", "end")
-    labels = (by | places(table, ids)) - metadata - {*values}
-    mark = hints.decimal or (None if is_typed else _decimal_mark(table, values))
-
-    is_p = wanted.role == "p" and not hints.minus_log10
-
-    frame = table.cells.set_axis(range(len(names)), axis=1)
-    for at in sorted({*values, *metadata, *labels}):
-        cells = frame[at]
-        if at in labels and (ids or not is_typed):
-            frame[at] = _labels(cells)
-        elif at in values and not is_typed:
-            frame[at] = _pvalues(cells) if is_p else _plain_numbers(cells, mark)
-        elif not is_typed:
-            frame[at] = _infer(_plain_numbers(cells, mark), at in times)
-        if at in times and hints.dates:
-            frame[at] = _dates(Column(names[at], frame[at]), hints.dates)
-        if at in playing("batch") and frame[at].dtype == np.float64 and not is_typed:
-            _warn_of_versions(names[at], cells)
-        if at in by and not is_typed and (gaps := frame[at].isna()).any():
-            warn(
-                "empty_stream_key",
-                f"Column {show(names[at])} has empty cells, first in {name_row(gaps.idxmax())}.",
-                "They form a stream of their own: fill them in if they should not.",
-                subject=str(names[at]),
-            )
-    frame = frame.set_axis(pd.Index(names, dtype=object), axis=1)
+    frame = table.cells.set_axis(pd.Index(names, dtype=object), axis=1)
+    for place, cells in columns.items():
+        frame.isetitem(place, cells)  # type: ignore[arg-type]
     if hints.minus_log10:
         frame[CONVERTED] = _from_minus_log10(find_column(frame, wanted.name, "p"))
     return frame
+
+
+def _playing(table: FileTable, options: Mapping[str, Option], roles: set[str]) -> set[int]:
+    """Find the columns that have one of these roles, by an option or by their own names."""
+    named = places(table, [name for role in roles for name in names_in(options.get(role))])
+    recognised = {place for place, name in enumerate(table.names) if roles_of(name) & roles}
+    streams = places(table, names_in(options.get("by")))
+    return named | (recognised - streams)
+
+
+def spell(label: Hashable) -> str | None:
+    """Make text of an id or a stream, so that 007 is not 7, and a stray space changes nothing."""
+    text = as_text(label).strip()
+    if isinstance(label, float):  # a workbook may hold 7 as 7.0
+        text = text.removesuffix(".0")
+    return text or None
+
+
+def _as_labels(cells: pd.Series) -> pd.Series:
+    codes, distinct = pd.factorize(cells)
+    # An empty cell has the code -1, which picks the None at the end.
+    spelled = np.array([*map(spell, distinct.tolist()), None], dtype=object)
+    return with_cells(cells, spelled[codes].tolist())
+
+
+def _plain_pvalues(cells: pd.Series) -> pd.Series:
+    """Make numbers of a column of plain p-values, which spares the slower reader of text."""
+    texts = cells.tolist()
+    try:
+        joined = "".join(texts)
+        values = _floats([text.replace(",", ".") for text in texts] if "," in joined else texts)
+    except (TypeError, ValueError):
+        return cells
+    if "_" in joined:  # Python would read 1_0 as 10
+        return cells
+    # 0.000 is a bound, and a cell that is refused should be quoted as it was written.
+    zeros = {texts[row] for row in np.flatnonzero(values == 0)}
+    if zeros - {"0", "0.0"} or ((values < 0) | (values > 1)).any():
+        return cells
+    return pd.Series(values, index=cells.index)
+
+
+def _floats(texts: list[str]) -> Floats:
+    try:
+        return np.fromiter(map(float, texts), np.float64, len(texts))
+    except ValueError:
+        return np.array([np.nan if text in _USUAL_GAPS else float(text) for text in texts])
 
 
 def _from_minus_log10(column: Column) -> Floats:
@@ -130,114 +168,69 @@ def _from_minus_log10(column: Column) -> Floats:
         return 10.0**-logarithms
 
 
-def spell(label: Hashable) -> str | None:
-    """Make text of an id or a stream, so that 007 is not 7, and a stray space changes nothing."""
-    is_whole = isinstance(label, float) and label.is_integer()
-    return as_text(label).strip().removesuffix(".0" if is_whole else "") or None
-
-
-def _like(cells: pd.Series, values: Sequence[object]) -> pd.Series:
-    return pd.Series(values, index=cells.index, dtype=object)
-
-
-def _labels(cells: pd.Series) -> pd.Series:
-    codes, distinct = pd.factorize(cells)
-    return _like(
-        cells, np.array([*map(spell, distinct.tolist()), None], dtype=object)[codes].tolist()
-    )
-
-
-def _pvalues(cells: pd.Series) -> pd.Series:
-    """Make numbers of a column of plain p-values, which spares the slower reader of text."""
-    texts = cells.tolist()
-    try:
-        joined = "".join(texts)
-        plain = [text.replace(",", ".") for text in texts] if "," in joined else texts
-        try:
-            values = np.fromiter(map(float, plain), np.float64, len(texts))
-        except ValueError:
-            values = np.array([np.nan if text in _GAPS else float(text) for text in plain])
-    except (TypeError, ValueError):
-        return cells
-    # 0.000 is a bound, and a cell that is refused should be quoted as it was written.
-    zeros = set(compress(texts, values == 0)) if (values == 0).any() else set()
-    if "_" in joined or zeros - {"0", "0.0"} or ((values < 0) | (values > 1)).any():
-        return cells
-    return pd.Series(values, index=cells.index)
-
-
-def _decimal_mark(table: FileTable, values: list[int]) -> str | None:
-    """Find the decimal mark from the p-values, or else from all the numbers."""
-    top = table.cells.iloc[:SAMPLE]
-    for part in (top.iloc[:, values], top):
-        texts = [cell.strip() for cell in part.to_numpy().ravel() if isinstance(cell, str)]
-        marks = [mark for mark, proof in _PROOF.items() if any(map(proof.fullmatch, texts))]
-        if len(marks) == 1:
-            return marks[0]
-    return None
-
-
-def _plain_numbers(cells: pd.Series, mark: str | None) -> pd.Series:
-    """Write "1.234,5" as "1234.5", given the decimal mark."""
-    values = cells.tolist()
-    try:
-        joined = "".join(values)
-    except TypeError:
-        joined = "".join(map(str, values))
-    if mark is None or not any(sign in joined for sign in "," + _SPACES + "." * (mark == ",")):
-        return cells
-    change = str.maketrans(mark, ".", _SPACES + ".,".replace(mark, ""))
-    grouped, distinct = _GROUPED[mark], set(values)
-    texts = [cell for cell in distinct if isinstance(cell, str)]
-    if any(re.search(r"\d", text) and not grouped.fullmatch(text.strip(" <>")) for text in texts):
-        return cells  # dates, labels, or numbers written in two ways
-    plain = {text: text.translate(change) for text in texts if grouped.fullmatch(text.strip(" <>"))}
-    return _like(cells, [plain.get(cell, cell) for cell in values])
-
-
 def _infer(cells: pd.Series, is_time: bool) -> pd.Series:
+    """Give a column of metadata the type that read_csv would."""
     values = cells.tolist()
     kinds = set(map(type, values))
     if any(issubclass(kind, dt.date | dt.time | dt.timedelta) for kind in kinds):
-        return _like(cells, [None if cell == "" else cell for cell in values]).infer_objects()
-    texts = list(map(str.strip, values if kinds == {str} else map(str, values)))
-    # As numbers these would sort by day or month. As text, the method refuses them.
-    if not texts or (is_time and all(map(_YEAR_LAST.fullmatch, filter(None, texts)))):
-        return _like(cells, [text or None for text in texts])
+        return with_cells(cells, [None if cell == "" else cell for cell in values]).infer_objects()
+
+    texts = list(map(str.strip, map(str, values)))
     joined = "\n".join(texts)
-    if joined.count("\n") >= len(texts) or any(letter in joined for letter in "\r\0\x1f"):
-        return _like(cells, [text or None for text in texts])
-    read = pd.read_csv(
+    # As numbers these would sort by day or month. As text, the method refuses them.
+    has_year_last = is_time and all(map(_YEAR_LAST.fullmatch, filter(None, texts)))
+    is_one_line_each = joined.count("\n") == len(texts) - 1
+    if has_year_last or not is_one_line_each or any(letter in joined for letter in "\r\0\x1f"):
+        return with_cells(cells, [text or None for text in texts])
+
+    frame = pd.read_csv(
         io.StringIO(f"cells\n{joined}\n"),
-        sep="\x1f",
+        sep="\x1f",  # no cell has it
         quoting=csv.QUOTE_NONE,
         skip_blank_lines=False,
         low_memory=False,
     )
-    found = read["cells"].set_axis(cells.index)
-    if found.dtype == np.float64:  # older versions of pandas may miss the last digit
-        present = found.notna().to_numpy()
+    found = frame["cells"].set_axis(cells.index)
+    if found.dtype == np.float64:
+        if not is_time and any(map(_LONG_INTEGER.fullmatch, texts)):  # floats would merge them
+            return with_cells(cells, [text or None for text in texts])
+        present = found.notna().to_numpy()  # older versions of pandas may miss the last digit
         found[present] = np.array(list(map(float, compress(texts, present))))
     return found
 
 
-def _warn_of_versions(name: str, cells: pd.Series) -> None:
-    texts = [cell.strip() for cell in cells.unique() if isinstance(cell, str)]
-    tenth = next(filter(re.compile(r"\d+\.[1-9]0").fullmatch, texts), None)
-    if tenth and any(map(re.compile(r"\d+\.[1-9]").fullmatch, texts)):
-        warn(
-            "labels_as_numbers",
-            f"Column {show(name)} is read as numbers, so {tenth} is {tenth[:-1]}.",
-            "If they are labels, put a letter before each.",
-            subject=str(name),
-        )
-
-
-def _dates(column: Column, order: str | None) -> pd.Series:
+def _as_dates(column: Column, order: str) -> pd.Series:
+    """Read text as dates in the order of --dates. Anything else is left for the method."""
     if column.cells.dtype.kind not in "OU":
         return column.cells
     times = read_times(column, order)
     if times.kind not in ("naive", "aware") or times.values.dtype != np.int64:
         return column.cells
     stamps = pd.Series(times.values.view("M8[ns]"), index=column.cells.index).mask(times.missing)
-    return stamps.dt.tz_localize("UTC") if times.kind == "aware" else stamps
+    if times.kind == "aware":
+        return stamps.dt.tz_localize("UTC")
+    return stamps
+
+
+def _warn_of_versions(name: str, cells: pd.Series) -> None:
+    """Warn if batches such as 1.9 and 1.10 look like versions, which are no decimals."""
+    texts = [cell.strip() for cell in cells.unique() if isinstance(cell, str)]
+    tens = [text for text in texts if re.fullmatch(r"\d+\.[1-9]0", text)]
+    if tens and any(re.fullmatch(r"\d+\.[1-9]", text) for text in texts):
+        warn(
+            "labels_as_numbers",
+            f"Column {show(name)} is read as numbers, so {tens[0]} is {tens[0][:-1]}.",
+            "If they are labels, put a letter before each.",
+            subject=name,
+        )
+
+
+def _warn_of_empty_keys(name: str, cells: pd.Series) -> None:
+    is_empty = cells.isna()
+    if is_empty.any():
+        warn(
+            "empty_stream_key",
+            f"Column {show(name)} has empty cells, first in {name_row(is_empty.idxmax())}.",
+            "They form a stream of their own: fill them in if they should not.",
+            subject=name,
+        )

@@ -1,9 +1,13 @@
-"""From bytes to text. A guess at the encoding is never silent."""
+"""From bytes to lines of text. A guess at the encoding is never silent."""
 
 import codecs
+import io
 import re
-from contextlib import suppress
+from itertools import islice
+from typing import BinaryIO
 
+from fdr_accessor._command.lines import Lines, read_lines
+from fdr_accessor._command.unpacking import peek
 from fdr_accessor._messages import show, warn
 
 # UTF-32's marks come first, as one of them begins with UTF-16's.
@@ -20,86 +24,110 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254"),
     *("cp1255", "cp1256", "cp1257", "cp874", "euc_jp", "koi8_r", "mac_roman", "cp850", "cp866"),
 )
+# Python's stand-ins for the bytes from 0x80 up, where they are not valid in the encoding.
 _STRAY = re.compile("[\udc80-\udcff]")
-_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+
+# Python's own handler, surrogateescape, gives up on broken UTF-16.
+_MARK_STRAYS = "fdr_accessor.mark_strays"
+codecs.register_error(_MARK_STRAYS, lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
-    """Give the text, and whether its encoding is a guess."""
-    encoding = encoding or _marked(data)
+def decode(file: BinaryIO, encoding: str | None) -> tuple[Lines, bool]:
+    """Give the file's lines, and whether their encoding is a guess."""
+    head = peek(file)
+    encoding = encoding or _evident_encoding(head)
     if encoding:
-        return _tidy(_strictly(data, encoding)), False
-    with suppress(UnicodeDecodeError):
-        return _tidy(data.decode()), False
-    text = _tidy(data.decode(errors="surrogateescape"))
-    strays = len(_STRAY.findall(text))
-    proper = len(text) - len(text.encode("ascii", errors="ignore")) - strays
-    if proper >= strays or data.startswith(codecs.BOM_UTF8):  # rows from two sources
-        shown = _line_at(text, _STRAY)
-        text = _STRAY.sub(lambda stray: _western(ord(stray[0]) - 0xDC00), text)
-        warn(
-            "mixed_encoding",
-            f"The file is UTF-8 but for some letters, first in line {shown[0]}, which were read "
-            "as cp1252.",
-            "Check them, or pass --encoding.",
-        )
-        return text, True
-    encoding = _guess(data)
-    text = _tidy(_strictly(data, encoding))
-    line, content = _line_at(text, re.compile(r"[^\x00-\x7f]"))
+        return _read_strictly(file, encoding), False
+
+    lines = _read(file, "utf-8", errors="surrogateescape")
+    # Most of a table is digits, among which the few telling lines would be lost.
+    telling = [text for text in lines.texts if not text.isascii()]
+    letters = "".join(telling)
+    strays = _STRAY.subn("", letters)[1]
+    if not strays:
+        return lines, False
+    proper = len(letters) - len(letters.encode("ascii", errors="ignore")) - strays
+    if proper >= strays or head.startswith(codecs.BOM_UTF8):  # rows from two sources
+        return _with_western_strays(lines), True
+
+    encoding = _guess("".join(islice(telling, 2000)).encode(errors="surrogateescape"))
+    lines = _read_strictly(file, encoding)
+    number, text = _first_line_with(lines, _NOT_ASCII) or (1, "")
     warn(
         "guessed_encoding",
-        f"The file is not UTF-8, and was read as {encoding} (line {line}: {show(content)}).",
+        f"The file is not UTF-8, and was read as {encoding} (line {number}: {show(text)}).",
         "If its letters are wrong, pass --encoding.",
     )
-    return text, True
+    return lines, True
 
 
-def _marked(data: bytes) -> str | None:
+def _evident_encoding(head: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32, by their marks or their zero bytes."""
     for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
+        if head.startswith(mark):
             return encoding
-    top = data[:4000]
-    zeros = tuple(at for at in range(4) if top[at::4].count(0) > len(top) / 8)
+    zeros = tuple(place for place in range(4) if head[place::4].count(0) > len(head) / 8)
     return next((encoding for encoding, places in _ZEROS.items() if places == zeros), None)
 
 
-def _strictly(data: bytes, encoding: str) -> str:
+def _read(file: BinaryIO, encoding: str, errors: str) -> Lines:
+    file.seek(0)
+    if encoding in ("utf-16", "utf-32") and not peek(file).startswith(tuple(_MARKS)):
+        encoding += "-le"  # as Windows writes them
+    text = io.TextIOWrapper(file, encoding, errors, newline="")
     try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = len((data[: error.start].decode(encoding, errors="replace") + ".").splitlines())
+        return read_lines(text)
+    finally:
+        text.detach()  # or it would close the file
+
+
+def _read_strictly(file: BinaryIO, encoding: str) -> Lines:
+    lines = _read(file, encoding, errors=_MARK_STRAYS)
+    broken = _first_line_with(lines, _STRAY)
+    if broken:
+        number, _ = broken
         raise ValueError(
-            f"Line {line} is not {encoding} text. Name the file's encoding with --encoding, "
+            f"Line {number} is not {encoding} text. Name the file's encoding with --encoding, "
             "or save it as UTF-8."
-        ) from None
+        )
+    return lines
 
 
-def _guess(data: bytes) -> str:
+def _guess(sample: bytes) -> str:
+    """Choose the code page in which the sample looks most like a language."""
     from charset_normalizer import from_bytes
 
-    # Most of a table is digits, among which the few telling lines would be lost.
-    telling = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
-    fits = [
-        (round(match.chaos, 2), -round(match.coherence, 1), _CODE_PAGES.index(name))
-        for match in from_bytes(telling, cp_isolation=list(_CODE_PAGES))
-        for name in match.could_be_from_charset
-        if name in _CODE_PAGES
-    ]
-    return _CODE_PAGES[min(fits)[-1] if fits else 0]
+    sample = b"\n".join(sample.splitlines())
+    ranks = {}
+    for match in from_bytes(sample, cp_isolation=list(_CODE_PAGES)):
+        for name in set(match.could_be_from_charset) & set(_CODE_PAGES):
+            ranks[name] = (
+                round(match.chaos, 2),
+                -round(match.coherence, 1),
+                _CODE_PAGES.index(name),
+            )
+    return min(ranks, key=ranks.__getitem__, default=_CODE_PAGES[0])
 
 
-def _western(byte: int) -> str:
-    return bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+def _with_western_strays(lines: Lines) -> Lines:
+    """Read as cp1252 the bytes that are not UTF-8."""
+    number, _ = _first_line_with(lines, _STRAY) or (1, "")
+    warn(
+        "mixed_encoding",
+        f"The file is UTF-8 but for some letters, first in line {number}, which were read as cp1252.",
+        "Check them, or pass --encoding.",
+    )
+    western = {
+        0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+        for byte in range(0x80, 0x100)
+    }
+    return Lines([text.translate(western) for text in lines.texts], lines.numbers)
 
 
-def _line_at(text: str, pattern: re.Pattern[str]) -> tuple[int, str]:
-    lines = enumerate(re.split(r"\r\n?|\n", text), start=1)
-    return next(((number, line) for number, line in lines if pattern.search(line)), (1, ""))
-
-
-def _tidy(text: str) -> str:
-    top = text[:4000]
-    if len(_CONTROLS.findall(top)) > len(top) / 50:
-        raise ValueError("The file is not text, an .xlsx workbook or Parquet. Save it as CSV.")
-    return text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
+def _first_line_with(lines: Lines, letter: re.Pattern[str]) -> tuple[int, str] | None:
+    """Give the number and the text of the first line with such a letter, which is not ASCII."""
+    for place, text in enumerate(lines.texts):
+        if not text.isascii() and letter.search(text):
+            return int(lines.numbers[place]), text.rstrip("\r\n")
+    return None

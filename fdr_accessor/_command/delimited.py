@@ -1,194 +1,184 @@
-"""From text to rows: finding the separator, and splitting at it."""
+"""From lines of text to a table: finding the separator and the header."""
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from fdr_accessor._command import aligned, header, layout
-from fdr_accessor._command.header import Header
-from fdr_accessor._command.progress import counted, working
+from fdr_accessor._command import aligned, header, layout, limits, other_tables
+from fdr_accessor._command.grid import Row, dropped
+from fdr_accessor._command.header import FileHeader, extent
+from fdr_accessor._command.lines import Lines
 from fdr_accessor._command.request import Hints
-from fdr_accessor._command.table import SAMPLE, FileTable, Grid, Wanted, is_number
-from fdr_accessor._messages import show, warn
+from fdr_accessor._command.splitting import ALIGNED, split, split_roughly
+from fdr_accessor._command.table import SAMPLE, FileTable, Wanted, is_number
 
-ALIGNED = ""  # no separator: each column stands under its name
-_SEPARATORS = ("\t", ",", ";", "|", " ", ALIGNED)
+_SEPARATORS = ("\t", ",", ";", "|")
+_SPACES = (" ", ALIGNED)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n?', re.IGNORECASE)
-_MARKUP = re.compile(r'\s*(?:<(?:\?xml|!doctype|html|table|meta)|\[?\s*\{\s*")', re.IGNORECASE)
+_SAMPLE_LETTERS = 2**21
+# Below the legend of its stars, R prints figures such as "AIC: 25.3" and remarks in brackets.
+_LEGEND = "Signif. codes:"
+_AFTER_LEGEND = re.compile(r"\s*(?:$|\(.*\)\s*$|0(?:\.\d+)? +[‘'])|[^,;\t]*: ")
 
 
-class _Reading(NamedTuple):
+class _Trial(NamedTuple):
+    """The first lines as one separator cuts them, and the header that is then found."""
+
     sep: str
-    header: Header
-    top: Grid
+    rows: list[Row]
+    header: FileHeader
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it finds the values: by their name, or as a bare list of numbers."""
+        names = self.header.names
+        if self.sep == " " and not self.has_columns:  # a "p" may be one word of a longer name
+            return False
+        return self.header.is_named or (len(names) == 1 and is_number(names[0]))
+
+    @property
+    def has_columns(self) -> bool:
+        """Whether the header and most rows fall into the same two or more columns."""
+        names = self.header.names
+        has_decimal_comma = not self.header.is_named and is_number(",".join(names))
+        return extent(names) > 1 and self.header.fit > 0.5 and not has_decimal_comma
+
+    def merit(self) -> tuple[bool, bool, bool, float]:
+        is_wordy = self.is_named or not any(map(is_number, self.header.names))
+        return self.is_named, self.has_columns, is_wordy, self.header.fit
 
 
-def read(text: str, hints: Hints, wanted: Wanted) -> FileTable:
-    if _MARKUP.match(text[:1000]):
-        raise ValueError("The file is HTML, XML or JSON, not a table. Save it as .xlsx or CSV.")
-    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
-    lines = io.StringIO(text, newline="").readlines()
-    sep, start = hints.sep, hints.skip or 0
-    if lines and (declared := _DECLARED.fullmatch(lines[0])):
-        sep, start = sep or declared[1], max(start, 1)
-    if hints.skip is None:  # some formats open with more such lines than the sample has
-        start = next((at for at in range(start, len(lines)) if lines[at][:2] != "##"), start)
-    reading = _choose(lines, start, sep, hints, wanted)
-    if reading.sep and not reading.header.named and (inner := _unquoted(lines)):
+def read(lines: Lines, hints: Hints, wanted: Wanted) -> FileTable:
+    """Read the table in a text file."""
+    sep = hints.sep
+    skip = hints.skip or 0
+    declared = _DECLARED.fullmatch(lines.texts[0]) if len(lines) else None
+    if declared:  # Excel's way to name the separator
+        sep = sep or declared[1]
+        skip = max(skip, 1)
+    lines = _without_legends(lines.starting_at(skip + 1))
+    if hints.skip is None:
+        lines = _without_preamble(lines)
+
+    trial = _choose(lines, sep, hints, wanted)
+    if trial.sep != ALIGNED and not trial.header.is_named and (inner := _unquoted(lines)):
         with suppress(ValueError):
-            if (other := _choose(inner, start, sep, hints, wanted)).header.named:
-                lines, reading = inner, other
-    layout.check_titles(reading.top, reading.header, wanted, "text")
-    start = int(reading.top.lines[reading.header.at]) - 1
-    grid = _split_all(lines[start:], start, reading.sep)
-    may_be_short = reading.sep != " "
-    return layout.cut(grid, reading.header._replace(at=0), hints, wanted, "text", may_be_short)
+            other = _choose(inner, sep, hints, wanted)
+            if other.header.is_named:
+                lines = inner
+                trial = other
+
+    other_tables.check_above(trial.rows, trial.header, hints, wanted, "line")
+    lines = lines.starting_at(trial.header.line)
+    if trial.sep == ALIGNED:
+        lines = _without_dropped(lines, hints)
+    grid = split(lines, trial.sep)
+    return layout.cut(grid, trial.header, hints, wanted, "text", may_be_short=trial.sep != " ")
 
 
-def _choose(
-    lines: list[str], start: int, sep: str | None, hints: Hints, wanted: Wanted
-) -> _Reading:
+def _without_preamble(lines: Lines) -> Lines:
+    """Pass over empty lines and "##" remarks, of which a file may have more than the sample."""
+    for position, text in enumerate(lines.texts):
+        if text.strip() and not text.startswith("##"):
+            return lines.starting_at(lines.numbers[position])
+    return lines
+
+
+def _without_legends(lines: Lines) -> Lines:
+    """Leave out what R prints below a table of coefficients."""
+    is_kept = np.ones(len(lines), dtype=bool)
+    in_legend = False
+    for position, text in enumerate(lines.texts[: 10 * SAMPLE]):
+        in_legend = text.startswith(_LEGEND) or (in_legend and bool(_AFTER_LEGEND.match(text)))
+        is_kept[position] = not (in_legend and text.strip())
+    return lines if is_kept.all() else lines.where(is_kept)
+
+
+def _without_dropped(lines: Lines, hints: Hints) -> Lines:
+    """Leave out the lines of --drop, which need not keep to the columns. The first line stays."""
+    is_kept = ~dropped(lines.numbers, hints.drop)
+    is_kept[:1] = True
+    return lines if is_kept.all() else lines.where(is_kept)
+
+
+def _choose(lines: Lines, sep: str | None, hints: Hints, wanted: Wanted) -> _Trial:
     """Take the separator under which the rows fit a header best."""
-    sample, readings = lines[start : start + SAMPLE], []
-    is_first = hints.skip is not None
-    for each in _SEPARATORS if sep is None else (" ", ALIGNED) if sep == " " else (sep,):
-        if each == ALIGNED:
-            first = 0 if is_first else aligned.find_start(sample, wanted)
-            top = Grid.of(enumerate(aligned.split(sample[first:]), start=start + first + 1))
-        else:
-            top = Grid.of(_split(sample, start, each, strict=False))
-        if found := header.find(top.top(), wanted, is_first):
-            readings.append(_Reading(each, found, top))
-    if not readings:
-        raise ValueError(
-            "The file is empty" + " below the lines that --skip leaves out" * bool(hints.skip) + "."
-        )
-
-    def merit(reading: _Reading) -> tuple[bool, bool, bool, float]:
-        named, fit, at, _ = reading.header
-        names = reading.top.row(at)
-        named |= len(names) == 1 and is_number(names[0])  # a bare list, perhaps of decimal commas
-        splits = header.extent(names) > 1 and fit > 0.5
-        splits &= reading.header.named or not is_number(",".join(names))
-        is_wordy = named or not any(map(is_number, names))
-        # Text that holds spaces seldom falls into columns by chance, but a lone column may.
-        return named, splits and (named or bool(reading.sep.strip(" "))), is_wordy, fit
-
-    best = max(readings, key=merit)
-    if best.header.named and best.sep in (" ", ALIGNED):
-        # Spaces pad the columns of a file that has a true separator as well.
-        true = [r for r in readings if r.sep.strip(" ") and merit(r)[:2] == (True, True)]
-        return max(true, key=merit, default=best)
-    return best
-
-
-def _split(
-    lines: Iterable[str],
-    start: int,
-    sep: str,
-    strict: bool,
-    escape: str | None = None,
-    quote: str | None = '"',
-) -> Iterator[tuple[int, list[str]]]:
-    """Give each row with the line on which it begins."""
-    if len(sep) > 1:
-        for number, line in enumerate(lines, start=start + 1):
-            yield number, line.rstrip("\r\n").split(sep)
-        return
-    lines = iter(lines)
-    first = next(lines, "")
-    lines = chain([first], lines)
+    lengths = np.cumsum([len(text) for text in lines.texts[:SAMPLE]])
+    sample = lines.head(max(int(np.searchsorted(lengths, _SAMPLE_LETTERS)) + 1, 3))
     if sep == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(
-        lines,
-        delimiter=sep,
-        skipinitialspace=_is_padded(first, sep) or not strict,
-        strict=strict,
-        escapechar=escape,
-        quotechar=quote,
-        quoting=csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE,
-    )
-    done = 0
-    try:
-        for row in reader:
-            yield start + done + 1, row
-            done = reader.line_num
-    except csv.Error:
-        raise _BadQuote(
-            f"Line {start + done + 1} has a quote that does not close its cell. Mend it, or if "
-            f"the separator is not {show(sep)}, pass --sep."
-        ) from None
+        trials = _try_spaces(sample, hints, wanted)
+    else:
+        trials = _try_each((sep,) if sep else _SEPARATORS, sample, hints, wanted)
+    if not trials:
+        if hints.skip:
+            raise ValueError("The file is empty below the lines that --skip leaves out.")
+        raise ValueError("The file is empty.")
+    best = max(trials, key=_Trial.merit)
+    if sep is not None:
+        return best
+    if best.is_named and extent(best.header.names) > 1 and best.header.fit > 0:
+        return best
+
+    spaced = max(_try_spaces(sample, hints, wanted), key=_Trial.merit, default=best)
+    if not spaced.has_columns:
+        return best
+    # A separator that fits the lines wins, whatever words a header has between its spaces. But
+    # it has not fitted them all if it leaves out a header above, as decimal commas would.
+    fitting = [
+        trial
+        for trial in trials
+        if trial.has_columns and (trial.header.line <= spaced.header.line or not spaced.is_named)
+    ]
+    if fitting:
+        return max(fitting, key=_Trial.merit)
+    # A lone column may fall apart at spaces too, as "Raw value" does above "< 0.001".
+    is_lone_column = best.is_named or is_number(" ".join(best.rows[-1].cells))
+    return best if is_lone_column and not spaced.is_named else spaced
 
 
-class _BadQuote(ValueError):
-    """Quotes are not as CSV has them."""
+def _try_each(seps: tuple[str, ...], sample: Lines, hints: Hints, wanted: Wanted) -> list[_Trial]:
+    trials = []
+    for sep in seps:
+        rows = split_roughly(sample, sep) if len(sample) else []
+        if rows and sep != " ":  # before a search that would look at each cell
+            limits.check_columns(len(rows[0].cells))
+        found = header.find(rows, hints, wanted)
+        if found:
+            trials.append(_Trial(sep, rows, found))
+    return trials
 
 
-def _split_all(lines: list[str], start: int, sep: str) -> Grid:
-    if sep == ALIGNED:
-        rows = counted(aligned.split(lines), "Reading", len(lines))
-        return Grid.of(enumerate(rows, start=start + 1))
-    if grid := _split_plain(lines, start, sep):
-        return grid
-    try:
-        grid = Grid.of(_split(counted(lines, "Reading", len(lines)), start, sep, strict=True))
-    except _BadQuote:
-        # Quotes may be escaped as in R, be plain letters, or have spaces after them.
-        for strict, escape, quote in ((True, "\\", '"'), (True, None, None), (False, None, '"')):
-            with suppress(_BadQuote):
-                if quote or '"' not in lines[0]:
-                    grid = Grid.of(_split(lines, start, sep, strict, escape, quote))
-                    if len(grid) == len(lines) and len(set(grid.widths[grid.widths > 1])) <= 1:
-                        return grid
-        raise
-    _warn_of_swallowed_rows(grid, lines, start, sep)
-    return grid
+def _try_spaces(sample: Lines, hints: Hints, wanted: Wanted) -> list[_Trial]:
+    """Try a cut at every space, and a cut into columns that are lined up."""
+    if not len(sample):
+        return []
+    limits.check_columns(len(sample.texts[0].split()))
+    trials = _try_each((" ",), sample, hints, wanted)
+    sample = _without_dropped(sample, hints)
+    first = 0 if hints.skip is not None else aligned.find_start(sample.texts, wanted)
+    table = sample.starting_at(sample.numbers[first])
+    titles = split_roughly(sample.head(first), " ") if first else []
+    for trial in _try_each((ALIGNED,), table, hints, wanted):
+        trial = trial._replace(rows=titles + trial.rows)
+        # If wide gaps alone give the same columns, a single space is part of a name or a cell.
+        counts = {len(aligned.at_wide_gaps(text)) for text in table.texts if text.strip()}
+        if (
+            counts == {extent(trial.header.names)}
+            and trial.has_columns
+            and '"' not in table.texts[0]
+        ):
+            return [trial]
+        trials.append(trial)
+    return trials
 
 
-def _split_plain(lines: list[str], start: int, sep: str) -> Grid | None:
-    """Split text that has no quotes in one go, which is twice as fast."""
-    text = "".join(lines)
-    if '"' in text or len(sep) > 1 or _is_padded(lines[0], sep):
-        return None
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    with working("Reading"):
-        flat = text.removesuffix("\n").replace("\n", sep).split(sep)
-        widths = np.fromiter(map(str.count, lines, repeat(sep)), np.int64, len(lines)) + 1
-        return Grid(flat, widths, np.arange(len(lines)) + start + 1)
-
-
-def _is_padded(names: str, sep: str) -> bool:
-    """Spaces are a cell's own, unless the header has one after every separator."""
-    return sep == " " or 0 < names.count(sep) == names.count(sep + " ")
-
-
-def _warn_of_swallowed_rows(grid: Grid, lines: list[str], start: int, sep: str) -> None:
-    """Two stray quotes, such as ditto marks, make one cell of all the rows between them."""
-    bounds = np.append(grid.lines - start - 1, len(lines))
-    for at in np.flatnonzero(np.diff(bounds) > 1):
-        first, end = bounds[at : at + 2]
-        if all(line.count(sep) >= grid.widths[0] - 1 > 0 for line in lines[first:end]):
-            warn(
-                "joined_lines",
-                f"Quotes join lines {start + first + 1} to {start + end} into one row, though "
-                "each looks like a row of its own.",
-                "If they are, remove the quotes.",
-            )
-            return
-
-
-def _unquoted(lines: list[str]) -> list[str] | None:
+def _unquoted(lines: Lines) -> Lines | None:
     """Undo what a spreadsheet does to a CSV file that it has opened as a single column."""
-    if not lines[0].startswith('"'):
+    if not lines.texts[0].startswith('"'):
         return None
-    rows = [row for _, row in _split(lines, 0, "\t", strict=False)]
-    is_single = len(rows) == len(lines) and all(len(row) <= 1 for row in rows)
-    return ["".join(row) + "\n" for row in rows] if is_single else None
+    rows = split_roughly(lines, "\t")
+    if len(rows) != len(lines) or any(len(row.cells) > 1 for row in rows):
+        return None
+    return Lines(["".join(row.cells) + "\n" for row in rows], lines.numbers)

@@ -6,20 +6,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdr_accessor._arrays.types import Floats, Ints
+from fdr_accessor._arrays.types import Floats
 from fdr_accessor._cells.numbers import parse_figure
+from fdr_accessor._command.grid import Grid
 from fdr_accessor._command.header import extent
 from fdr_accessor._command.table import (
-    SAMPLE,
     FileTable,
-    Grid,
     Wanted,
     as_text,
     is_number,
     is_word,
+    sample_size,
     unit,
 )
-from fdr_accessor._messages import show, warn
+from fdr_accessor._messages import Notice, pass_on, show, warn
 
 _TOTAL = re.compile(
     r"\W*(?:(?:grand |sub-?)?totals?|sum|gesamt\w*|summe|total général|somme|totale|totaal|summ?a"
@@ -30,136 +30,168 @@ _TOTAL = re.compile(
 _FIGURE = re.compile(r"\W*(?:average|avg|mean|median|count|overall|all|min|max)\W*", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"(?:^\s*sub-?|^\s*|\s)total\W*$", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(?:[(\[].*[)\]]|%|units?|probability|-+)\s*", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(?:#\s|##|//|\(\d+ rows?( affected)?\))")
-_EDGE = 5
-_RENAME = " If it is a test, rename it."
+# What is plainly no test: a comment, a database's count of rows, or the legend of a mark.
+_COMMENT = re.compile(
+    r"\s*(?:#\s|##|//|\(\d+ rows?( affected)?\)|[*†‡]+\W*[pP]\s*[<≤=]|[a-d]\. \w)"
+)
+_LAST_ROWS = 5  # how many rows at the end may be totals
+_MOST_SUBTOTALS = 500  # how many are looked at
+_RENAME = "If it is a test, rename it."
 
 
-def without_notes(grid: Grid, rows: Ints, names: list[str], wanted: Wanted, noun: str) -> Ints:
-    """Drop the last rows if they are lone remarks. A test that has only a name yet stays."""
-    if extent(names) < 2 or len(rows) < 2:
-        return rows
-    above = grid.row(rows[0])
-    left = next(at for at, cell in enumerate(above) if cell.strip())
-    numeric = is_number(above[left]) and left not in wanted.places(names)
-    end = first = len(rows)
-    while first > 1 and 0 < extent(row := grid.row(rows[first - 1])) <= left + 1:
-        first -= 1
-        text = "".join(row).strip()
-        is_apart = rows[first] > rows[first - 1] + 1 or (len(row) == 1 and noun == "line")
-        if not is_word(text):
+def without_notes(body: Grid, names: list[str], wanted: Wanted, noun: str) -> Grid:
+    """Leave out the last rows if they are lone remarks. A test that has only a name yet stays."""
+    if extent(names) < 2 or len(body) < 2:
+        return body
+    first_row = body.texts(0)
+    left = next((place for place, cell in enumerate(first_row) if cell.strip()), 0)
+    labels_are_numbers = is_number(first_row[left]) and left not in wanted.places(names)
+
+    end = len(body)
+    for row in range(len(body) - 1, 0, -1):
+        cells = body.texts(row)
+        text = "".join(cells).strip()
+        if extent(cells) > left + 1 or not is_word(text):
             break
-        if _COMMENT.match(text) or (" " in text and (numeric or is_apart)):
-            end = first
-    notes = [at for at in rows[end:] if not _COMMENT.match("".join(grid.row(at)))]
-    if notes:
-        warn(
-            "note_below",
-            f"The table was taken to end above {noun} {grid.lines[notes[0]]}, which holds only a "
-            f"note ({show(''.join(grid.row(notes[0])))}).",
-        )
-    return rows[:end]
+        is_apart = body.follows_gap[row] or (len(cells) == 1 and noun == "line")
+        if _COMMENT.match(text) or (" " in text and (labels_are_numbers or is_apart)):
+            end = row
+
+    for row in range(end, len(body)):
+        text = "".join(body.texts(row))
+        if not _COMMENT.match(text):
+            warn(
+                "note_below",
+                f"The table was taken to end above {noun} {body.lines[row]}, which holds only a "
+                f"note ({show(text)}).",
+            )
+            break
+    return body.take(slice(end))
 
 
 def refuse_units_and_totals(table: FileTable, wanted: Wanted) -> None:
-    n = len(table.cells)
-    if n < 2:
+    """Look at the first row and the last few, where units and totals stand."""
+    count = len(table.cells)
+    if count < 2:
         return
-    top = [[as_text(cell).strip() for cell in row] for row in table.cells.head(SAMPLE).to_numpy()]
-    value = wanted.place(table.names)
-    if _is_units(top[0], top[1:], value):
-        raise ValueError(_refusal(table, 0, top[0], "units or a second header, not a test"))
-    for at in sorted({0, *range(max(n - _EDGE, 0), n)}):
-        row = _texts(table, at)
-        others = [each for k, each in enumerate(top) if k != at]
-        label = next((k for k, cell in enumerate(row) if cell), 0)
-        name = row[label] if all(each[label] != row[label] for each in others) else ""
-        usual = others[: max(n - _EDGE, 2)]
-        gaps = {k for k, cell in enumerate(row) if not cell and all(each[k] for each in usual)}
-        if is_total := bool(_TOTAL.fullmatch(name)):
-            refused = gaps or _sums_up(table, at, row, np.sum)
-        elif _FIGURE.fullmatch(name):
-            refused = gaps - {value} or (n > 3 and _sums_up(table, at, row, np.mean, value))
-        else:
-            refused = at == n - 1 > 2 and 0 in gaps and _sums_up(table, at, row, np.sum)
-        if refused:
-            raise ValueError(_refusal(table, at, row, "a total") + _RENAME)
-        if is_total:
-            _warn_of_row("total_row", table, at, row, "a total, but was taken for a test")
+    sample = table.cells.head(sample_size(len(table.names))).to_numpy()
+    top = [[as_text(cell).strip() for cell in cells] for cells in sample]
+    value_place = wanted.place(table.names)
+    if _is_units(top[0], top[1:], value_place):
+        raise ValueError(_about_row(table, 0, "units or a second header, not a test").text)
+
+    for row in sorted({0, *range(max(count - _LAST_ROWS, 0), count)}):
+        others = top[:row] + top[row + 1 :]
+        label = _own_label(_texts(table, row), others)
+        if _is_total(table, row, label, others, value_place):
+            raise ValueError(f"{_about_row(table, row, 'a total').text} {_RENAME}")
+        if _TOTAL.fullmatch(label):
+            pass_on([_about_row(table, row, "a total, but was taken for a test", "total_row")])
+
+
+def _own_label(cells: list[str], others: list[list[str]]) -> str:
+    """Give a row's first text, unless other rows have the same: then it names no total."""
+    place = next((place for place, cell in enumerate(cells) if cell), 0)
+    if any(other[place] == cells[place] for other in others):
+        return ""
+    return cells[place]
+
+
+def _is_total(
+    table: FileTable, row: int, label: str, others: list[list[str]], value_place: int | None
+) -> bool:
+    """Tell whether a row's label, its empty cells and its numbers together show a total."""
+    count = len(table.cells)
+    usual = others[: max(count - _LAST_ROWS, 2)]
+    gaps = {
+        place
+        for place, cell in enumerate(_texts(table, row))
+        if not cell and all(other[place] for other in usual)
+    }
+    if _TOTAL.fullmatch(label):
+        return bool(gaps) or _sums_up(table, row, np.sum)
+    if _FIGURE.fullmatch(label):
+        is_mean = count > 3 and _sums_up(table, row, np.mean, only=value_place)
+        return bool(gaps - {value_place}) or is_mean
+    is_last_and_nameless = count > 3 and row == count - 1 and 0 in gaps
+    return is_last_and_nameless and _sums_up(table, row, np.sum)
 
 
 def check_between(table: FileTable, wanted: Wanted) -> None:
-    """Look among the tests for subtotals, and for rows that were commented out."""
-    labels = table.cells.iloc[:, 0].tolist() if table.names else []
-    joined = "\n".join(labels if table.source == "text" else map(as_text, labels)).lower()
-    marked = joined.count("\n#") + joined.startswith("#")
-    if table.source == "text" and 0 < marked < len(labels) / 2:
-        at = next((at for at, label in enumerate(labels) if label.startswith("#")), 0)
-        _warn_of_row(
-            "comment_row", table, at, _texts(table, at), "a comment, but was read as a row"
-        )
-    if "total" not in joined:
+    """Look among the tests for rows that were commented out, and for subtotals."""
+    if not table.names:
         return
-    totals = [at for at, label in enumerate(labels) if _SUBTOTAL.search(as_text(label))]
-    usual = [_texts(table, at) for at in sorted({*range(min(len(labels), 50))} - {*totals})]
+    labels = table.cells.iloc[:, 0].tolist()
+    if table.source != "text":
+        labels = [as_text(label) for label in labels]
+    joined = "\n" + "\n".join(labels).lower()  # one search is much quicker than one for each row
+    if table.source == "text" and 0 < joined.count("\n#") < len(labels) / 2:
+        row = next((row for row, label in enumerate(labels) if label.startswith("#")), 0)
+        pass_on([_about_row(table, row, "a comment, but was read as a row", "comment_row")])
+    if "total" in joined:
+        _refuse_subtotals(table, wanted, labels)
+
+
+def _refuse_subtotals(table: FileTable, wanted: Wanted, labels: list[str]) -> None:
+    """Refuse a row that is called a subtotal, or a total and lacks cells that the others have."""
+    totals = [row for row, label in enumerate(labels) if _SUBTOTAL.search(label)]
+    usual = [_texts(table, row) for row in sorted({*range(min(len(labels), 50))} - {*totals})]
     others = {*range(len(table.names))} - {*wanted.places(table.names)}
-    filled = [at for at in others if usual and all(row[at] for row in usual)]
-    for at in totals[:SAMPLE]:
-        row = _texts(table, at)
-        if row[0].lower().startswith("sub") or not all(row[place] for place in filled):
-            raise ValueError(_refusal(table, at, row, "a subtotal") + _RENAME)
+    always_filled = [place for place in others if usual and all(cells[place] for cells in usual)]
+    for row in totals[:_MOST_SUBTOTALS]:
+        cells = _texts(table, row)
+        if cells[0].lower().startswith("sub") or not all(cells[place] for place in always_filled):
+            raise ValueError(f"{_about_row(table, row, 'a subtotal').text} {_RENAME}")
 
 
-def _texts(table: FileTable, at: int) -> list[str]:
-    return [as_text(cell).strip() for cell in table.cells.iloc[at]]
+def _texts(table: FileTable, row: int) -> list[str]:
+    return [as_text(cell).strip() for cell in table.cells.iloc[row].tolist()]
 
 
-def _is_units(row: list[str], below: list[list[str]], value: int | None) -> bool:
-    numeric = [
-        at for at in range(len(row)) if sum(is_number(each[at]) for each in below) > len(below) / 2
-    ]
-    if len(row) < 2 or any(is_number(row[at]) for at in numeric):
+def _is_units(cells: list[str], below: list[list[str]], value_place: int | None) -> bool:
+    """Tell whether the first row has words or units, and no numbers, above columns of numbers."""
+
+    def is_numeric(place: int) -> bool:
+        return sum(is_number(other[place]) for other in below) > len(below) / 2
+
+    if len(cells) < 2:
         return False
-    words = [at for at in numeric if is_word(row[at])]
-    marked = [cell for cell in row if _UNIT.fullmatch(cell)]
-    only_marks = all(not cell or _UNIT.fullmatch(cell) for cell in row)
-    return len(words) > 1 or only_marks or bool(value in words and (marked or not row[0]))
+    if any(is_number(cell) and is_numeric(place) for place, cell in enumerate(cells)):
+        return False
+    if all(not cell or _UNIT.fullmatch(cell) for cell in cells):
+        return True
+    words = [place for place, cell in enumerate(cells) if is_word(cell) and is_numeric(place)]
+    has_unit = any(map(_UNIT.fullmatch, cells))
+    return len(words) > 1 or (value_place in words and (has_unit or not cells[0]))
 
 
 def _sums_up(
-    table: FileTable,
-    at: int,
-    row: list[str],
-    how: Callable[[Floats], float],
-    only: int | None = None,
+    table: FileTable, row: int, summarise: Callable[[Floats], float], only: int | None = None
 ) -> bool:
     """Tell whether a number in this row is the sum, or the mean, of the rest of its column."""
-    for place, cell in enumerate(row):
-        if is_number(cell) and only in (None, place):
-            cells = table.cells.iloc[:, place].tolist()
-            numbers = np.array([parse_figure(each)[0] for each in cells])
-            own, rest = numbers[at], np.delete(numbers, at)
-            rest = rest[np.isfinite(rest)]
-            if len(rest) > 1 and own != 0 and math.isclose(own, how(rest), rel_tol=2e-3):
-                return True
+    for place, cell in enumerate(_texts(table, row)):
+        if not is_number(cell) or only not in (None, place):
+            continue
+        numbers = np.array([parse_figure(each)[0] for each in table.cells.iloc[:, place].tolist()])
+        own = numbers[row]
+        rest = np.delete(numbers, row)
+        rest = rest[np.isfinite(rest)]
+        # The tolerance allows for figures that were rounded.
+        if len(rest) > 1 and own != 0 and math.isclose(own, summarise(rest), rel_tol=2e-3):
+            return True
     return False
 
 
-def _describe_row(table: FileTable, at: int, row: list[str], what: str) -> tuple[str, str]:
-    """Give a headline and advice about a row that may be no test."""
-    line = table.cells.index[at]
-    always = ", or --drop last" * (at == len(table.cells) - 1)
-    return (
-        f"{unit(table.source).title()} {line} ({show(', '.join(filter(None, row)))}) looks like "
-        f"{what}.",
-        f"To skip it, pass --drop {line}{always}.",
+def _about_row(table: FileTable, row: int, looks_like: str, kind: str = "") -> Notice:
+    """Say that a row may be no test, and how to leave it out. A warning needs a `kind`."""
+    line = table.cells.index[row]
+    content = show(", ".join(filter(None, _texts(table, row))))
+    flags = f"--drop {line}"
+    if row == len(table.cells) - 1:
+        flags += ", or --drop last"
+    return Notice(
+        kind,
+        f"{unit(table.source).title()} {line} ({content}) looks like {looks_like}.",
+        f"To skip it, pass {flags}.",
+        subject=str(line),
     )
-
-
-def _refusal(table: FileTable, at: int, row: list[str], what: str) -> str:
-    return " ".join(_describe_row(table, at, row, what))
-
-
-def _warn_of_row(kind: str, table: FileTable, at: int, row: list[str], what: str) -> None:
-    line = table.cells.index[at]
-    warn(kind, *_describe_row(table, at, row, what), subject=str(line))

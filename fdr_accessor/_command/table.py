@@ -1,31 +1,34 @@
-"""A file's cells as they came: first a grid of rows, then a table under its header."""
+"""A file's table with its cells as they came, and the small questions that are asked of cells."""
 
 import datetime as dt
+import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.util import find_spec
-from itertools import chain
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from fdr_accessor._arrays.types import Bools, Ints
+from fdr_accessor._arrays.types import Bools
 from fdr_accessor._cells.numbers import Mark, parse_figure
 from fdr_accessor._cells.plain import means_missing
 from fdr_accessor._table.headers import is_other_p, roles_of, spelling
 
 Cell: TypeAlias = str | float | dt.date | dt.time | dt.timedelta
 Cells: TypeAlias = NDArray[np.object_]
-Source: TypeAlias = Literal["text", "workbook", "typed"]
+Source: TypeAlias = Literal["text", "workbook", "typed"]  # "typed" is Parquet, or the example
 
 # How many rows are looked at to find the header, the separator and the decimal mark.
 SAMPLE = 500
+_SAMPLE_CELLS = 100_000
+_LONGEST_KNOWN_NAME = 200
 _NUMBERED = re.compile(r"(?P<name>.*)\[(?P<number>[1-9]\d{0,5})\]", re.DOTALL)
+_PACKAGE_OF_EXTRA = {"excel": "openpyxl", "parquet": "pyarrow"}
 
 
 class Wanted(NamedTuple):
@@ -35,11 +38,14 @@ class Wanted(NamedTuple):
     name: str | None
 
     def places(self, labels: Sequence[str]) -> list[int]:
+        """Find the columns that it may be. As for the methods, a rarer name serves only alone."""
         if self.name is not None:
             return find(labels, self.name)
-        found = [at for at, label in enumerate(labels) if self.role in roles_of(label)]
-        rarer = (at for at, label in enumerate(labels) if self.role == "p" and is_other_p(label))
-        return found or list(rarer)
+        short = {label for label in labels if len(label) <= _LONGEST_KNOWN_NAME}
+        known = {label for label in short if self.role in roles_of(label)}
+        if not known and self.role == "p":
+            known = set(filter(is_other_p, short))
+        return [place for place, label in enumerate(labels) if label in known]
 
     def place(self, labels: Sequence[str]) -> int | None:
         return next(iter(self.places(labels)), None)
@@ -62,60 +68,58 @@ class FileTable:
         return [self.aliases.get(place, str(label).strip()) for place, label in labels]
 
 
-class Grid:
-    """Rows of any length in one flat array, since a list for each would be slow to collect."""
-
-    def __init__(self, flat: Sequence[Cell], widths: ArrayLike, lines: ArrayLike) -> None:
-        # The last cell is what a short row has past its end.
-        self._flat = np.fromiter(chain(flat, [""]), dtype=object, count=len(flat) + 1)
-        self.widths: Ints = np.asarray(widths, dtype=np.int64)
-        self.lines: Ints = np.asarray(lines, dtype=np.int64)
-        self._starts: Ints = np.append(0, np.cumsum(self.widths))
-
-    @classmethod
-    def of(cls, rows: Iterable[tuple[int, Sequence[Cell]]]) -> "Grid":
-        """Collect rows that come with the numbers of their lines."""
-        flat: list[Cell] = []
-        lines, widths = [], []
-        for line, row in rows:
-            flat += row
-            lines.append(line)
-            widths.append(len(row))
-        return cls(flat, widths, lines)
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def row(self, at: int) -> list[str]:
-        return [as_text(cell) for cell in self._flat[self._starts[at] : self._starts[at + 1]]]
-
-    def top(self) -> list[list[str]]:
-        return [self.row(at) for at in range(min(len(self), SAMPLE))]
-
-    def column(self, place: int, rows: Ints) -> Cells:
-        return self._flat[np.where(place < self.widths[rows], self._starts[rows] + place, -1)]
+def sample_size(width: int) -> int:
+    """Say how many rows to look at, of a table with this many columns."""
+    return min(SAMPLE, max(_SAMPLE_CELLS // max(width, 1), 10))
 
 
 def as_text(cell: object) -> str:
-    """Write a cell as a spreadsheet would show it, to the last digit."""
+    """Write a cell as a spreadsheet would show it, to the last digit. Lists become JSON."""
+    if isinstance(cell, str):
+        return cell
     if isinstance(cell, dt.datetime) and cell.tzinfo is None:
         return str(cell).removesuffix(" 00:00:00")
+    if isinstance(cell, list | dict):
+        return json.dumps(cell, default=str, ensure_ascii=False)
     return str(cell)
 
 
+def as_objects(cells: pd.Series) -> list[object]:
+    """Give a column as Python's own values, with None for an empty cell."""
+    if isinstance(cells.dtype, pd.ArrowDtype):
+        import pyarrow as pa
+
+        values = pa.array(cells)
+        if values.type == pa.time64("ns"):  # Python's times end at the microsecond
+            values = values.cast(pa.string())
+        return values.to_pylist()
+    pairs = zip(cells.tolist(), cells.isna().tolist(), strict=True)
+    return [None if is_empty else cell for cell, is_empty in pairs]
+
+
+def with_cells(column: pd.Series, cells: Sequence[object]) -> pd.Series:
+    """Make a column of other cells for the same rows, without letting pandas type them."""
+    return pd.Series(cells, index=column.index, dtype=object)
+
+
 def blank(cells: Cells) -> Bools:
+    """Mark the cells that hold nothing but spaces."""
+    values = cells.tolist()
     with suppress(TypeError):  # the usual case: all text, and none blank
-        if all(map(str.strip, cells.tolist())):
-            return np.zeros(len(cells), dtype=bool)
-    return np.array([type(cell) is str and not cell.strip() for cell in cells.tolist()], dtype=bool)
+        if all(map(str.strip, values)):
+            return np.zeros(len(values), dtype=bool)
+    return np.array([type(cell) is str and not cell.strip() for cell in values], dtype=bool)
 
 
 def is_number(text: str) -> bool:
-    return not means_missing(text) and parse_figure(text)[1] != Mark.UNREADABLE
+    """Recognise a number, perhaps written as a bound or with stars."""
+    return not means_missing(text) and not is_word(text)
 
 
 def is_word(text: str) -> bool:
-    return parse_figure(text)[1] == Mark.UNREADABLE
+    """Recognise text that is neither a number nor a way to write an empty cell, as NA is."""
+    _, mark = parse_figure(text)
+    return mark == Mark.UNREADABLE
 
 
 def find(labels: Sequence[str], name: str) -> list[int]:
@@ -141,10 +145,13 @@ def _called(labels: Sequence[str], name: str) -> list[int]:
 
 
 def unit(source: Source) -> str:
+    """Give the word by which messages count a file's rows."""
     return "line" if source == "text" else "row"
 
 
-def require(package: str, extra: str) -> None:
+def require(extra: str) -> None:
+    """Check that the package for a format is installed."""
+    package = _PACKAGE_OF_EXTRA[extra]
     if find_spec(package) is None:
         raise ImportError(
             f"{extra.title()} files need {package}, which comes with the {extra} extra. "

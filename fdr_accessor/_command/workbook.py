@@ -1,104 +1,112 @@
-"""Excel workbooks, through openpyxl."""
+"""From a workbook to a table: choosing the sheet, and what merged cells and formulas mean."""
 
-import datetime as dt
-import io
-import math
-import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
-from itertools import chain, islice
-from typing import TYPE_CHECKING, BinaryIO
+from dataclasses import replace
+from typing import BinaryIO, NamedTuple
 
-import pandas as pd
+import numpy as np
+from openpyxl.utils import get_column_letter
 
-from fdr_accessor._command import header, layout
-from fdr_accessor._command.progress import counted, working
+from fdr_accessor._arrays.types import Ints
+from fdr_accessor._command import header, layout, limits, other_tables
+from fdr_accessor._command.grid import Grid
+from fdr_accessor._command.progress import working
 from fdr_accessor._command.request import Hints
-from fdr_accessor._command.table import SAMPLE, Cell, FileTable, Grid, Wanted, as_text, require
+from fdr_accessor._command.table import SAMPLE, FileTable, Wanted, blank, is_word
+from fdr_accessor._command.xlsx import Formula, Sheet, XlsxFile
 from fdr_accessor._messages import show, show_some, warn
 
-if TYPE_CHECKING:
-    from openpyxl import Workbook
-    from openpyxl.cell import Cell as SheetCell
-    from openpyxl.worksheet.worksheet import Worksheet
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_575, 16_300, 32_767
-_MERGED = re.compile(rb"<(?:\w+:)?mergeCell ")
-_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
-# XML cannot hold these, so Excel spells them _x001B_.
-_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+class _Merge(NamedTuple):
+    """Merged cells, by their positions in a grid. The first of them holds the value."""
+
+    rows: slice
+    places: slice
 
 
-def read(data: bytes, hints: Hints, wanted: Wanted) -> FileTable:
-    require("openpyxl", "excel")
+class _SheetGrid(NamedTuple):
+    """A sheet without its empty rows and columns."""
+
+    grid: Grid
+    columns: Ints  # the sheet's number for each of the grid's columns
+    merges: list[_Merge]
+
+
+def read(file: BinaryIO, hints: Hints, wanted: Wanted) -> FileTable:
+    """Read the table of tests in a workbook."""
     if hints.sep is not None:
         raise ValueError(
             "A workbook has no separator. Leave out --sep, and if whole rows stand in one cell, "
             "split them with Data > Text to Columns."
         )
-    with _opening(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = [archive.read(name) for name in archive.namelist() if "worksheets/" in name]
-        merges, formulas = (any(map(mark.search, parts)) for mark in (_MERGED, _FORMULA))
-        del parts
-        # Only the slower way of loading tells which cells are merged.
-        book = _load(data, read_only=not merges, data_only=True)
-        tops = {s.title: Grid.of(_numbered(_rows(s), hints.skip, SAMPLE)) for s in book.worksheets}
-    headers = {
-        name: header.find(top.top(), wanted, hints.skip is not None) for name, top in tops.items()
-    }
-    name = _choose(book, headers, hints.sheet)
-    if (found := headers[name]) is None:
+    with zipfile.ZipFile(file) as archive, working("Reading"):
+        limits.check_size(sum(part.file_size for part in archive.infolist()))
+        with _explaining_damage():
+            book = XlsxFile(archive)
+        name = _choose_sheet(book, hints, wanted)
+        with _explaining_damage():
+            sheet = book.read(name)
+    laid_out = _lay_out(sheet, hints.skip or 0)
+    grid = laid_out.grid
+
+    # Words are filled in first, as a header may have merged cells too.
+    words = [merge for merge in laid_out.merges if _holds_word(grid, merge)]
+    _fill_down(grid, words)
+    top = grid.top()
+    found = header.find(top, hints, wanted)
+    if found is None:
         raise ValueError(f"Sheet {show(name)} is empty.")
-    with _opening():
-        rows = list(counted(_rows(book[name]), "Reading", None))
-        if formulas:
-            _show_uncalculated(rows, _load(data, read_only=True, data_only=False)[name], book[name])
-    if merges:
-        _fill_merged(rows, book[name])
-    grid = Grid.of(_numbered(iter(rows), hints.skip, None))
-    found = header.find(grid.top(), wanted, hints.skip is not None) or found
-    layout.check_titles(grid, found, wanted, "workbook")
-    return layout.cut(grid, found._replace(row_names=False), hints, wanted, "workbook")
+    other_tables.check_above(top, found, hints, wanted, "row")
+
+    # A label belongs to each row that it spans, but a result is one test.
+    values = wanted.places(found.names)
+    _fill_down(grid, [merge for merge in laid_out.merges if merge.places.start not in values])
+    _check_formulas(sheet, laid_out, values)
+    table = layout.cut(grid, found._replace(has_row_names=False), hints, wanted, "workbook")
+    return replace(table, merged_rows=_merged_rows(laid_out, values))
 
 
 @contextmanager
-def _opening() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # of styles and the like
-        try:
-            yield
-        except MemoryError:
-            raise
-        except Exception as error:  # openpyxl has no error of its own for a damaged file
+def _explaining_damage() -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, limits.TooLarge):
+        raise
+    except Exception as error:  # zip, XML and each kind of value fail in ways of their own
+        raise ValueError(
+            f"The workbook cannot be read ({error}). Open it, and save it again."
+        ) from None
+
+
+def _choose_sheet(book: XlsxFile, hints: Hints, wanted: Wanted) -> str:
+    """Take the sheet that --sheet names, or else the only one that could hold the tests."""
+    names = list(book.sheets)
+    if hints.sheet is not None:
+        known = {str(number): name for number, name in enumerate(names, start=1)}
+        known |= {name.casefold(): name for name in names}
+        if hints.sheet.casefold() not in known:
             raise ValueError(
-                f"The workbook cannot be read ({error}). Open it, and save it again."
-            ) from None
+                f"There is no sheet {show(hints.sheet)}. The sheets are {show_some(names)}."
+            )
+        return known[hints.sheet.casefold()]
+    if len(names) == 1:
+        return names[0]
 
+    skip = hints.skip or 0
 
-def _load(data: bytes, read_only: bool, data_only: bool) -> "Workbook":
-    from openpyxl import load_workbook
+    def has_sample(sheet: Sheet) -> bool:
+        return len(sheet.rows) > 0 and sheet.rows[-1] > max(sheet.rows[0], skip) + SAMPLE
 
-    with working("Opening"):
-        book = load_workbook(io.BytesIO(data), read_only, data_only=data_only, keep_links=False)
-    for sheet in book.worksheets if read_only else ():
-        sheet.reset_dimensions()  # some programs declare a wrong size, which would lose rows
-    return book
-
-
-def _choose(book: "Workbook", headers: dict[str, header.Header | None], given: str | None) -> str:
-    names = list(headers)
-    if given is not None:
-        numbered = {str(number): name for number, name in enumerate(names, start=1)}
-        known = numbered | {name.casefold(): name for name in names}
-        if given.casefold() not in known:
-            raise ValueError(f"There is no sheet {show(given)}. The sheets are {show_some(names)}.")
-        return known[given.casefold()]
-    filled = {name: found for name, found in headers.items() if found}
-    visible = [name for name in filled if book[name].sheet_state == "visible"] or list(filled)
-    likely = [name for name in visible if filled[name].named] or visible
+    headers = {}
+    for name in names:
+        with _explaining_damage():
+            beginning = book.read(name, is_enough=has_sample)
+        if found := header.find(_lay_out(beginning, skip).grid.top(), hints, wanted):
+            headers[name] = found
+    visible = [name for name in headers if book.sheets[name].is_visible] or list(headers)
+    likely = [name for name in visible if headers[name].is_named] or visible
     if len(likely) > 1:
         raise ValueError(
             f"The tests could be on any of the sheets {show_some(likely)}. Choose one with --sheet."
@@ -108,90 +116,94 @@ def _choose(book: "Workbook", headers: dict[str, header.Header | None], given: s
     return likely[0]
 
 
-def _rows(sheet: "Worksheet") -> Iterator[list[Cell]]:
-    return ([_value(cell) for cell in row] for row in sheet.iter_rows())
+def _lay_out(sheet: Sheet, skip: int) -> _SheetGrid:
+    """Make a grid of the rows and columns that hold more than spaces."""
+    values = np.fromiter(sheet.values, dtype=object, count=len(sheet.values))
+    rows = np.array(sheet.rows, dtype=np.int32)
+    columns = np.array(sheet.columns, dtype=np.int32)
+    is_filled = ~blank(values) & (rows > skip)
+    lines = np.unique(rows[is_filled]).astype(np.int64)
+    used = np.unique(columns[is_filled]).astype(np.int64)
+    limits.check_rectangle(len(lines), len(used), int(is_filled.sum()))
+
+    is_inside = np.isin(rows, lines) & np.isin(columns, used)
+    row_of = np.searchsorted(lines, rows[is_inside])
+    place_of = np.searchsorted(used, columns[is_inside])
+    cells = np.full((len(lines), len(used)), "", dtype=object)
+    cells[row_of, place_of] = values[is_inside]
+    widths = np.zeros(len(lines), dtype=np.int64)
+    np.maximum.at(widths, row_of, place_of + 1)
+
+    merges = []
+    for span in sheet.merged:
+        merge = _Merge(
+            _between(lines, span.top, span.bottom), _between(used, span.left, span.right)
+        )
+        covered = cells[merge.rows, merge.places]
+        if not covered.size:
+            continue
+        has_value = lines[merge.rows.start] == span.top and used[merge.places.start] == span.left
+        value = covered[0, 0] if has_value else ""
+        covered[:] = ""  # some programs keep what a merge hides
+        covered[0, 0] = value
+        widths[merge.rows] = np.maximum(widths[merge.rows], merge.places.stop)
+        merges.append(merge)
+    follows_gap = np.diff(lines, prepend=skip) > 1
+    return _SheetGrid(Grid(cells, lines, widths, follows_gap), used, merges)
 
 
-def _numbered(
-    rows: Iterator[list[Cell]], skip: int | None, most: int | None
-) -> Iterator[tuple[int, list[Cell]]]:
-    return islice(islice(enumerate(rows, start=1), skip, None), most)
+def _between(numbers: Ints, first: int, last: int) -> slice:
+    """Give the positions of the sorted numbers that lie from `first` to `last`."""
+    return slice(int(numbers.searchsorted(first)), int(numbers.searchsorted(last, side="right")))
 
 
-def _value(cell: "SheetCell") -> Cell:
-    value = cell.value
-    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))  # an id that is shown as 007
-    return "" if value is None else value
+def _holds_word(grid: Grid, merge: _Merge) -> bool:
+    value = grid.cells[merge.rows.start, merge.places.start]
+    return isinstance(value, str) and is_word(value)
 
 
-def _show_uncalculated(rows: list[list[Cell]], formulas: "Worksheet", values: "Worksheet") -> None:
-    """Put back each formula whose result the file lacks, lest it pass for empty or for 0."""
-    typed = {(c.row, c.column) for row in values.iter_rows() for c in row if c.data_type == "str"}
-    cells = [cell for row in formulas.iter_rows() for cell in row if cell.data_type == "f"]
-    results = [rows[cell.row - 1][cell.column - 1] for cell in cells]
-    # Programs that cannot calculate write nothing as each result, or 0.
-    all_zero = all(result == 0 and result is not False for result in results)
-    stale = [
-        cell
-        for cell, result in zip(cells, results, strict=True)
-        if all_zero or (result == "" and (cell.row, cell.column) not in typed)
+def _fill_down(grid: Grid, merges: list[_Merge]) -> None:
+    for merge in merges:
+        place = merge.places.start
+        grid.cells[merge.rows, place] = grid.cells[merge.rows.start, place]
+
+
+def _merged_rows(laid_out: _SheetGrid, values: list[int]) -> list[int]:
+    """List the rows that hold only a label, which is merged across the column of values."""
+    grid = laid_out.grid
+    return [
+        int(grid.lines[merge.rows.start])
+        for merge in laid_out.merges
+        if any(merge.places.start < place < merge.places.stop for place in values)
+        and np.count_nonzero(~blank(grid.cells[merge.rows.start])) == 1
     ]
-    for cell in stale:
-        rows[cell.row - 1][cell.column - 1] = str(getattr(cell.value, "text", cell.value))
-    if stale:
+
+
+def _check_formulas(sheet: Sheet, laid_out: _SheetGrid, values: list[int]) -> None:
+    """Tell of formulas that were never calculated. Programs write nothing for each, or 0."""
+    advice = "Open it in a spreadsheet and save it, so that they are calculated."
+    if sheet.without_result:
+        address = _address(sheet.without_result[0])
         warn(
             "formulas_without_results",
-            f"The workbook has formulas with no result, first in {stale[0].coordinate}.",
-            "Open it in a spreadsheet and save it, so that they are calculated.",
+            f"The workbook has formulas with no result, first in {address}.",
+            advice,
         )
+    if not sheet.giving_zero or sheet.has_other_results:
+        return
+    value_columns = laid_out.columns[values].tolist()
+    for formula in sheet.giving_zero:
+        if formula.column in value_columns and formula.row in laid_out.grid.lines:
+            raise ValueError(
+                f"The workbook seems to have formulas with no result: all of them give 0, as in "
+                f"{_address(formula)}. {advice} If they do give 0, paste them as values."
+            )
+    warn(
+        "formulas_all_zero",
+        f"All the workbook's formulas give 0, first in {_address(sheet.giving_zero[0])}.",
+        f"If they should not, they were never calculated. {advice}",
+    )
 
 
-def _fill_merged(rows: list[list[Cell]], sheet: "Worksheet") -> None:
-    """Give a label that spans several rows to each of them. A result belongs to one test."""
-    for span in sheet.merged_cells.ranges:
-        place = span.min_col - 1
-        label = rows[span.min_row - 1][place]
-        if not (isinstance(label, float) or as_text(label).startswith(("<", ">", "0.", "0,"))):
-            for row in rows[span.min_row : span.max_row]:
-                row[place] = label
-
-
-def check_fits(frame: pd.DataFrame) -> None:
-    advice = "Write .csv or .parquet instead."
-    if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
-        raise ValueError(f"The table is too large for a workbook. {advice}")
-    for name, cells in frame.items():
-        if cells.dtype.kind in "OU" and any(len(str(cell)) > _MOST_LETTERS for cell in cells):
-            raise ValueError(f"Column {show(name)} has text too long for a workbook. {advice}")
-
-
-def write(frame: pd.DataFrame, file: BinaryIO) -> None:
-    from openpyxl import Workbook
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("decisions")
-    columns = [
-        cells.astype(object).where(cells.notna(), None).tolist() for _, cells in frame.items()
-    ]
-    rows = chain([tuple(frame.columns)], zip(*columns, strict=True))
-    for row in counted(rows, "Writing", len(frame) + 1):
-        sheet.append([_cell(sheet, value) for value in row])
-    with working("Saving"):
-        book.save(file)
-
-
-def _cell(sheet: "Worksheet", value: object) -> "SheetCell | Cell | None":
-    from openpyxl.cell import WriteOnlyCell
-
-    if value is None or isinstance(value, bool):
-        return value
-    if isinstance(value, dt.date | dt.time | dt.timedelta) and not getattr(value, "tzinfo", None):
-        return value
-    is_number = isinstance(value, float | Decimal) and math.isfinite(value)
-    is_number |= isinstance(value, int) and abs(value) < 10**15
-    text = _UNWRITABLE.sub(lambda letter: f"_x{ord(letter[0]):04X}_", as_text(value))
-    cell = WriteOnlyCell(sheet, text)
-    # Left to itself, openpyxl makes a formula of "=1+1" and rounds a number to 16 digits.
-    cell.data_type = "n" if is_number else "s"
-    return cell if text else None
+def _address(formula: Formula) -> str:
+    return f"{get_column_letter(formula.column)}{formula.row}"

@@ -11,57 +11,55 @@ import sys
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import IO, BinaryIO
 from uuid import uuid4
 
-import numpy as np
 import pandas as pd
 
 from fdr_accessor._cells.plain import means_missing
-from fdr_accessor._command import parquet, workbook
-from fdr_accessor._command.progress import counted
-from fdr_accessor._command.table import FileTable, Source, as_text, require
+from fdr_accessor._command import text_writing
+from fdr_accessor._command.table import FileTable, Source, require
 
-_FORMATS = {".xlsx": "excel", ".parquet": "parquet", ".pq": "parquet", ".tsv": "\t", ".tab": "\t"}
+_FORMATS = {".xlsx": "excel", ".parquet": "parquet", ".pq": "parquet", ".tsv": "tsv", ".tab": "tsv"}
+_SEPARATORS = {"csv": ",", "tsv": "\t"}
 _PACKINGS = (".gz", ".bz2", ".xz", ".zip")
 _UNWRITABLE = re.compile(r"\.(?:xls[mb]?|ods|jsonl?|html|xml|pdf|feather|zst|tar|7z|db)")
-# Numbers that lose nothing by ceasing to be text: not 007, 1.10 or the bound 0.000.
+# Numbers that are written as a program would write them: not 007, 1.10 or the bound 0.000.
 _PLAIN = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.(?:0|\d*[1-9])|(?:\.\d+)?[eE](?:-\d\d?|\+\d\d))?")
-_CHUNK = 50_000
 
 
 class Output:
+    """Where the result goes, and in which format."""
+
     def __init__(self, name: str, spared: Collection[str | None]) -> None:
         """Refuse now whatever would make writing fail, or harm the files to be `spared`."""
         self.is_stdout = name in ("-", "/dev/stdout")
-        self.path = path = Path(name)
-        self.packing = path.suffix.lower() if path.suffix.lower() in _PACKINGS else ""
-        suffix = Path(path.stem if self.packing else path.name).suffix.lower()
-        self.format = _FORMATS.get(suffix, ",")
-        if _UNWRITABLE.fullmatch(suffix) or (self.packing and len(self.format) > 1):
+        self.path = Path(name)
+        self.packing = ""
+        suffix = self.path.suffix.lower()
+        if suffix in _PACKINGS:
+            self.packing = suffix
+            suffix = Path(self.path.stem).suffix.lower()
+        self.format = _FORMATS.get(suffix, "csv")
+
+        is_text = self.format in _SEPARATORS
+        if _UNWRITABLE.fullmatch(suffix) or (self.packing and not is_text):
             raise ValueError(
                 f"--out cannot write {suffix}{self.packing}. Use .csv, .tsv, .xlsx or .parquet."
             )
-        if len(self.format) > 1:
-            require("openpyxl" if self.format == "excel" else "pyarrow", self.format)
-        if self.is_stdout:
-            return
-        for other in spared:
-            if other and is_same_file(name, other):
-                raise ValueError(
-                    f"--out would replace {other!r}, which is read. Name another file."
-                )
-        if path.is_dir() or name.endswith(("/", os.sep)):
-            raise ValueError(f"--out {name!r} is a folder. Name a file.")
-        if not Path(os.path.realpath(path)).parent.is_dir() and not path.exists():
-            raise ValueError(f"Cannot write {name!r}: its folder does not exist.")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise ValueError(f"Cannot write {name!r}: it is read-only.")
+        if not is_text:
+            require(self.format)
+        if not self.is_stdout:
+            _check_path(name, spared)
 
     def check(self, table: FileTable) -> None:
+        """Refuse a table that the format cannot hold, before it is tested."""
         if self.format == "excel":
-            workbook.check_fits(table.cells)
+            from fdr_accessor._command import workbook_writing
+
+            workbook_writing.check_fits(table.cells)
 
     @contextmanager
     def draft(self) -> Iterator[BinaryIO]:
@@ -79,7 +77,9 @@ class Output:
         try:
             with draft.open("xb") as file:
                 with suppress(FileNotFoundError):
-                    target.open("ab" if target.exists() else "rb").close()  # Excel locks its files
+                    # This fails now, and not at the end, if Excel has the file open or its name
+                    # is too long.
+                    target.open("ab" if target.exists() else "rb").close()
                     shutil.copymode(target, draft)
                 yield file
                 file.flush()
@@ -97,18 +97,21 @@ class Output:
         self, frame: pd.DataFrame, source: Source, labels: Collection[int], file: BinaryIO
     ) -> None:
         """Write the frame. The columns at `labels` are text even if they look like numbers."""
-        if len(self.format) == 1:
+        if self.format in _SEPARATORS:
             with self._packed(file) as packed:
-                for chunk in _delimited(frame, self.format):
+                for chunk in text_writing.chunks(frame, _SEPARATORS[self.format]):
                     packed.write(chunk.encode(errors="backslashreplace"))
             return
-        typed = frame.set_axis(range(frame.shape[1]), axis=1)
-        for at in typed.columns if source != "typed" else ():
-            if typed[at].dtype == object:
-                typed[at] = _retyped(typed[at], source == "text" and at not in labels)
-        (workbook if self.format == "excel" else parquet).write(
-            typed.set_axis(frame.columns, axis=1), file
-        )
+        if source != "typed":
+            frame = _with_types(frame, source, labels)
+        if self.format == "excel":
+            from fdr_accessor._command import workbook_writing
+
+            workbook_writing.write(frame, file)
+        else:
+            from fdr_accessor._command import parquet
+
+            parquet.write(frame, file)
 
     @contextmanager
     def _packed(self, file: BinaryIO) -> Iterator[IO[bytes] | io.BufferedIOBase]:
@@ -126,54 +129,64 @@ class Output:
                 yield file
 
 
+def _check_path(name: str, spared: Collection[str | None]) -> None:
+    path = Path(name)
+    for other in spared:
+        if other and is_same_file(name, other):
+            raise ValueError(f"--out would replace {other!r}, which is read. Name another file.")
+    if path.is_dir() or name.endswith(("/", os.sep)):
+        raise ValueError(f"--out {name!r} is a folder. Name a file.")
+    if not Path(os.path.realpath(path)).parent.is_dir() and not path.exists():
+        raise ValueError(f"Cannot write {name!r}: its folder does not exist.")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise ValueError(f"Cannot write {name!r}: it is read-only.")
+
+
 def is_same_file(one: str, other: str) -> bool:
+    """Tell whether two paths lead to one file. The `other` may be "-", for standard input."""
     with suppress(OSError):
         return os.path.samestat(os.stat(one), os.fstat(0) if other == "-" else os.stat(other))
     return os.path.realpath(one) == os.path.realpath(other)
 
 
-def _retyped(cells: pd.Series, may_be_numbers: bool) -> pd.Series:
-    """Leave empty cells empty, and make numbers of a column of text that holds nothing else."""
-    values = cells.tolist()
-    if may_be_numbers and all(_PLAIN.fullmatch(text) or means_missing(text) for text in values):
-        found = [text if _PLAIN.fullmatch(text) else None for text in values]
-        if any(found):
-            whole = all(text.lstrip("-").isdigit() for text in filter(None, found))
-            numbers = [text and (int if whole else float)(text) for text in found]
-            return pd.Series(numbers, index=cells.index, dtype="Int64" if whole else float)
-    return pd.Series([None if v == "" else v for v in values], index=cells.index, dtype=object)
+def _with_types(frame: pd.DataFrame, source: Source, labels: Collection[int]) -> pd.DataFrame:
+    """Leave empty cells empty, and make numbers of each column of text that holds nothing else."""
+    columns = {}
+    for place, (_, cells) in enumerate(frame.items()):
+        columns[place] = cells
+        if cells.dtype != object:
+            continue
+        values = cells.tolist()
+        typed = _as_numbers(values) if source == "text" and place not in labels else None
+        if typed is None:
+            typed = pd.Series([None if value == "" else value for value in values], dtype=object)
+        columns[place] = typed.set_axis(frame.index)
+    return pd.DataFrame(columns).set_axis(frame.columns, axis=1)
 
 
-def _delimited(frame: pd.DataFrame, sep: str) -> Iterator[str]:
-    """Join the cells by hand, which takes half the time of to_csv."""
-    yield sep.join(_quoted(list(map(str, frame.columns)), sep)) + "\n"
-    starts = range(0, len(frame), _CHUNK)
-    for start in counted(starts, "Writing", len(starts)):
-        columns = [
-            _quoted(texts(cells), sep) for _, cells in frame.iloc[start : start + _CHUNK].items()
-        ]
-        yield "\n".join(map(sep.join, zip(*columns, strict=True))) + "\n"
+def _as_numbers(cells: list[object]) -> pd.Series | None:
+    """Convert a column of text, or give None if anything would be lost."""
+    texts: list[str | None] = []
+    for cell in cells:
+        if not isinstance(cell, str):
+            return None
+        if _PLAIN.fullmatch(cell) and _survives_as_float(cell):
+            texts.append(cell)
+        elif means_missing(cell):
+            texts.append(None)
+        else:
+            return None
+    if not any(texts):
+        return None
+    if all(text.lstrip("-").isdigit() for text in texts if text):
+        return pd.Series([text and int(text) for text in texts], dtype="Int64")
+    return pd.Series([text and float(text) for text in texts], dtype=float)
 
 
-def texts(cells: pd.Series) -> list[str]:
-    if cells.dtype == bool:
-        return ["True" if cell else "False" for cell in cells.tolist()]
-    if cells.dtype == np.float64 and len(cells):
-        # Finding a float's shortest digits is the slow step, and neighbours are often equal.
-        values = cells.to_numpy()
-        fresh = np.append(True, values[1:] != values[:-1])
-        spelled = np.fromiter(map(repr, values[fresh].tolist()), object, fresh.sum())
-        spelled[np.isnan(values[fresh])] = ""
-        return spelled[np.cumsum(fresh) - 1].tolist()
-    if cells.dtype == object and pd.api.types.infer_dtype(cells, skipna=False) == "string":
-        return cells.tolist()
-    found = list(cells.to_numpy()) if cells.dtype == np.float32 else cells.tolist()
-    return ["" if gap else as_text(cell) for cell, gap in zip(found, cells.isna(), strict=True)]
-
-
-def _quoted(cells: list[str], sep: str) -> list[str]:
-    joined, signs = "".join(cells), sep + '"\r\n'
-    if not any(sign in joined for sign in signs):
-        return cells
-    needs_quotes = re.compile(f"[{signs}]").search
-    return ['"' + cell.replace('"', '""') + '"' if needs_quotes(cell) else cell for cell in cells]
+def _survives_as_float(text: str) -> bool:
+    """Tell whether the nearest float, written with as many digits, is the same number."""
+    if len(text) <= 15:
+        return True
+    number = Decimal(text)
+    decimals = len(number.as_tuple().digits) - 1
+    return number in (Decimal(repr(float(text))), Decimal(f"{float(text):.{decimals}e}"))

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from fdr_accessor._command import progress, writing
+from fdr_accessor._command import progress, text_writing
 from fdr_accessor._procedures.registry import METHODS
 from tests.command.samples import CSV, TESTS, THRESHOLDS, text
 from tests.support import run
@@ -153,7 +153,7 @@ def test_out_is_replaced_whole_or_not_at_all(command, refusal, monkeypatch):
     Path("out.csv").symlink_to("kept.csv")
     refusal("p\n7\n")
     with monkeypatch.context() as patch:
-        patch.setattr(writing, "_delimited", fill_the_disk)
+        patch.setattr(text_writing, "chunks", fill_the_disk)
         assert "No space left on device: 'out.csv'" in refusal(CSV)
     assert Path("kept.csv").read_text() == "old"
     assert command(CSV).thresholds == THRESHOLDS

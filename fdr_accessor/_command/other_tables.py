@@ -1,0 +1,156 @@
+"""A second table above or below the first. Only the user knows which holds the tests."""
+
+import re
+from contextlib import suppress
+from typing import NoReturn
+
+import numpy as np
+
+from fdr_accessor._cells.numbers import parse_figure
+from fdr_accessor._command.grid import Grid, Row, without_dropped
+from fdr_accessor._command.header import FileHeader, extent, is_ornament
+from fdr_accessor._command.request import Hints
+from fdr_accessor._command.table import Cells, Wanted, as_text, is_number, is_word
+from fdr_accessor._table.headers import mentions
+
+# Under "Metric, p-value", an export's details may go on with "Alpha, 0.05".
+_SETTING = re.compile(r"alpha|α|level|threshold|cut-?off|power|confidence", re.IGNORECASE)
+# What a table of effects says in place of numbers, for the group that others are compared with.
+_REFERENCE = re.compile(r"\W*(?:ref(?:eren(?:ce|t))?|base(?:line)?|control)\W*", re.IGNORECASE)
+_ROWS_COMPARED = 20
+
+
+def check_above(
+    rows: list[Row], header: FileHeader, hints: Hints, wanted: Wanted, noun: str
+) -> None:
+    """Refuse to leave out as a title what may be a table, or a test."""
+    above = [
+        row
+        for row in without_dropped(rows, hints.drop)
+        if row.line < header.line and not is_ornament(row.cells) and row.cells[0][:1] != "#"
+    ]
+    for position, row in enumerate(above):
+        if _heads_tests(row, above[position + 1 :], wanted):
+            end = _start_of_caption(above, header.line)
+            _refuse([row.line, header.line], [end], noun)
+
+    names = header.names
+    places = wanted.places(names) or range(len(names))
+    for row in above:
+        is_as_long = len(row.cells) >= extent(names) and extent(row.cells) >= extent(names) - 1
+        values = [row.cells[place] for place in places if place < len(row.cells)]
+        if is_as_long and any(_could_be_result(cell, wanted) for cell in values):
+            raise ValueError(
+                f"The header seems to be {noun} {header.line}, but {noun} {row.line} above it "
+                f"looks like a test. Move the header up, or pass --skip {header.line - 1} to leave "
+                "out all that stands above it."
+            )
+
+
+def _heads_tests(row: Row, below: list[Row], wanted: Wanted) -> bool:
+    """Tell whether a row speaks of the wanted values, and the next ones hold such values."""
+    if extent(row.cells) < 2 or any(_could_be_result(cell, wanted) for cell in row.cells):
+        return False
+    if not (wanted.places(row.cells) or any(mentions(cell, wanted.role) for cell in row.cells)):
+        return False
+    for other in below[:3]:
+        is_setting = extent(other.cells) == 2 and _SETTING.search(other.cells[0])
+        has_result = any(_could_be_result(cell, wanted) for cell in other.cells[1:])
+        if has_result and not is_setting and extent(other.cells) >= extent(row.cells) - 1:
+            return True
+    return False
+
+
+def _could_be_result(cell: str, wanted: Wanted) -> bool:
+    value, _ = parse_figure(cell)
+    return 0 <= value <= 1 or (wanted.role == "e" and value > 1)
+
+
+def _start_of_caption(above: list[Row], line: int) -> int:
+    """Give the line after the last that has numbers, among those above a header."""
+    with_numbers = [row.line for row in above if any(map(is_number, row.cells[1:]))]
+    later = [row.line for row in above if row.line > max(with_numbers, default=line)]
+    return min(later, default=line)
+
+
+def check_below(body: Grid, names: list[str], line: int, wanted: Wanted, noun: str) -> None:
+    """Refuse a second header among the rows, where `line` is that of the first."""
+    place = wanted.place(names)
+    if place is None or extent(names) < 2:
+        return
+    has_value = _are_numbers(body.column(place))
+    if not has_value.any():
+        return
+    tests = [body.texts(row) for row in np.flatnonzero(has_value)[:_ROWS_COMPARED]]
+    starts = [line]
+    ends = []
+    for row in _candidates(body, has_value, place):
+        if _is_header(body, row, tests, place, wanted):
+            starts.append(int(body.lines[row]))
+            ends.append(int(body.lines[row - 1 if _is_caption(body, row - 1) else row]))
+        if len(starts) > 5:
+            break
+    if ends:
+        _refuse(starts, ends, noun)
+
+
+def _are_numbers(cells: Cells) -> np.ndarray:
+    values = cells.tolist()
+    with suppress(TypeError, ValueError):  # the usual case, and much the quickest
+        return ~np.isnan(np.fromiter(map(float, values), np.float64, len(values)))
+    answers = {cell: is_number(as_text(cell)) for cell in set(values)}
+    return np.array([answers[cell] for cell in values], dtype=bool)
+
+
+def _candidates(body: Grid, has_value: np.ndarray, place: int) -> list[int]:
+    """List the rows that lack a value and have no number, between a test and some other row."""
+    rows = np.flatnonzero(~has_value[:-1])
+    rows = rows[rows > has_value.argmax()]
+    # Columns of numbers are the quickest to rule rows out.
+    first_test = body.texts(int(has_value.argmax()))
+    for other in [other for other, cell in enumerate(first_test) if is_number(cell)][:5]:
+        if other != place:
+            rows = rows[~_are_numbers(body.column(other)[rows])]
+    return rows.tolist()
+
+
+def _is_header(body: Grid, row: int, tests: list[list[str]], place: int, wanted: Wanted) -> bool:
+    """Tell whether a row has words where the tests above, or the next row, have numbers."""
+    cells = body.texts(row)
+    if sum(bool(cell.strip()) for cell in cells) < 2 or any(map(is_number, cells)):
+        return False
+    following = body.texts(row + 1)
+    words = {
+        cell
+        for other, cell in enumerate(cells)
+        if is_word(cell)
+        and not _REFERENCE.fullmatch(cell)
+        and any(other < len(each) and is_number(each[other]) for each in [following, *tests])
+    }
+    if not words:
+        return False
+    if wanted.places(cells) and any(map(is_number, following)):
+        return True
+    # A test may lack all its numbers too, so there must be a sign that a table has ended.
+    has_caption = _is_caption(body, row - 1)
+    follows_gap = body.follows_gap[row] or (has_caption and body.follows_gap[row - 1])
+    has_word_as_value = place < len(cells) and is_word(cells[place])
+    return bool(follows_gap or (len(words) > 1 and (has_caption or has_word_as_value)))
+
+
+def _is_caption(body: Grid, row: int) -> bool:
+    return sum(bool(cell.strip()) for cell in body.texts(row)) == 1
+
+
+def _refuse(starts: list[int], ends: list[int], noun: str) -> NoReturn:
+    """Name each table's header, and the flags for the first two. Each ends above its `end`."""
+    first_flags = f"--drop {ends[0]}-last"
+    second_flags = f"--skip {starts[1] - 1}"
+    if len(ends) > 1:
+        second_flags += f" --drop {ends[1]}-last"
+    listed = ", ".join(str(line) for line in starts[:-1])
+    raise ValueError(
+        f"The file holds more than one table: they start in {noun}s {listed} and {starts[-1]}. "
+        f"To test the first, pass {first_flags}. To test the second, pass {second_flags}. To test "
+        "them together, put all the tests under one header."
+    )
