@@ -115,7 +115,8 @@ def _with_western_strays(lines: Lines) -> Lines:
     number, _ = _first_line_with(lines, _STRAY) or (1, "")
     warn(
         "mixed_encoding",
-        f"The file is UTF-8 but for some letters, first in line {number}, which were read as cp1252.",
+        f"The file is UTF-8 but for some letters, first in line {number}, which were read as "
+        "cp1252.",
         "Check them, or pass --encoding.",
     )
     western = {

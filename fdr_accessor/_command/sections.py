@@ -12,10 +12,10 @@ from fdr_accessor._command.table import FileTable, as_text, blank, is_word
 def without_headings(table: FileTable, expects_pending: bool) -> FileTable:
     """Leave out the headings.
 
-    A label that is merged across the table is one. A label alone in its row may also be a test
-    that still runs, so it stays if the user expects such tests.
+    In a workbook, merged cells show them. A label alone in its row may also be a test that still
+    runs, so it stays if the user expects such tests.
     """
-    is_heading = table.cells.index.isin(table.merged_rows)
+    is_heading = table.cells.index.isin(table.untested_rows)
     if table.source != "typed" and not expects_pending:
         is_heading |= _lone_labels(table)
     if not is_heading.any() or is_heading.all():

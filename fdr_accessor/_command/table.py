@@ -58,7 +58,7 @@ class FileTable:
     cells: pd.DataFrame
     source: Source
     guessed_encoding: bool = False
-    merged_rows: Sequence[int] = ()  # those that are one cell, merged across the table
+    untested_rows: Sequence[int] = ()  # those that a workbook's merged cells show to be no tests
     aliases: Mapping[int, str] = field(default_factory=dict)  # by place, such as "p[2]"
 
     @cached_property

@@ -12,11 +12,14 @@ from fdr_accessor._command.table import as_objects, as_text
 from fdr_accessor._messages import show, warn
 
 _CELLS_AT_ONCE = 500_000
-# After a NUL, which marks a cell's start: what a spreadsheet takes for a formula. A sign before
-# a number, or signs alone, are harmless.
+# What a spreadsheet takes for a formula, where a NUL stands between cells.
 _FORMULA = re.compile(
-    r"\0[\t\r]*(?:[=@][^\0]|[-+][-+ ]*(?!inf(?:inity)?\0|nan\0)[^\W\d]|[-+]+[(=@]|[-+][\d.]+[-+*/^&])",
-    re.IGNORECASE,
+    r"""\0 [\t\r]*
+    (?: [=@] [^\0]
+      | [-+] [-+ ]* (?! inf(?:inity)?\0 | nan\0 ) (?: [^\W\d] | [(=@] )  # a sign, then a name
+      | [-+] [\d.]+ [-+*/^&] [^\0]  # a sum, such as -1+2
+    )""",
+    re.IGNORECASE | re.VERBOSE,
 )
 
 

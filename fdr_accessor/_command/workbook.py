@@ -65,7 +65,8 @@ def read(file: BinaryIO, hints: Hints, wanted: Wanted) -> FileTable:
     _fill_down(grid, [merge for merge in laid_out.merges if merge.places.start not in values])
     _check_formulas(sheet, laid_out, values)
     table = layout.cut(grid, found._replace(has_row_names=False), hints, wanted, "workbook")
-    return replace(table, merged_rows=_merged_rows(laid_out, values))
+    untested = _heading_rows(laid_out, values) + _rows_sharing_result(laid_out, values, table)
+    return replace(table, untested_rows=untested)
 
 
 @contextmanager
@@ -168,7 +169,7 @@ def _fill_down(grid: Grid, merges: list[_Merge]) -> None:
         grid.cells[merge.rows, place] = grid.cells[merge.rows.start, place]
 
 
-def _merged_rows(laid_out: _SheetGrid, values: list[int]) -> list[int]:
+def _heading_rows(laid_out: _SheetGrid, values: list[int]) -> list[int]:
     """List the rows that hold only a label, which is merged across the column of values."""
     grid = laid_out.grid
     return [
@@ -177,6 +178,22 @@ def _merged_rows(laid_out: _SheetGrid, values: list[int]) -> list[int]:
         if any(merge.places.start < place < merge.places.stop for place in values)
         and np.count_nonzero(~blank(grid.cells[merge.rows.start])) == 1
     ]
+
+
+def _rows_sharing_result(laid_out: _SheetGrid, values: list[int], table: FileTable) -> list[int]:
+    """List the rows that a merged result covers, below its own. They are no tests of their own."""
+    grid = laid_out.grid
+    lines = []
+    for merge in laid_out.merges:
+        if merge.places.start in values and grid.cells[merge.rows.start, merge.places.start] != "":
+            lines += [line for line in grid.lines[merge.rows][1:] if line in table.cells.index]
+    if lines:
+        warn(
+            "merged_results",
+            f"Some results are merged over several rows, first down to row {min(lines)}.",
+            "Each counts as one test, whose decision stands in its first row.",
+        )
+    return lines
 
 
 def _check_formulas(sheet: Sheet, laid_out: _SheetGrid, values: list[int]) -> None:

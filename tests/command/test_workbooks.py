@@ -8,38 +8,12 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tests.command.samples import CSV, TESTS, THRESHOLDS, saved
+from tests.command.samples import CSV, TESTS, THRESHOLDS, patched, saved, workbook
 
 openpyxl = pytest.importorskip("openpyxl")
 pytest.importorskip("pyarrow")
 
-ROWS = [list(TESTS), *TESTS.replace("=1+1", "sum").to_numpy().tolist()]
-
-
-def workbook(change=None, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    if change:
-        change(sheet)
-    return saved(book.save)
-
-
-def patched(content, old, new):
-    """Write into a sheet what only other programs would."""
-
-    def write(file):
-        with zipfile.ZipFile("old.zip") as source, zipfile.ZipFile(file, "w") as target:
-            for name in source.namelist():
-                target.writestr(name, source.read(name).replace(old, new))
-
-    Path("old.zip").write_bytes(content)
-    with zipfile.ZipFile("old.zip") as source:
-        assert old in source.read("xl/worksheets/sheet1.xml")
-    return saved(write)
+ROWS = [list(TESTS), *TESTS.to_numpy().tolist()]
 
 
 def test_the_sheet_and_the_table_are_found(command):
@@ -114,7 +88,12 @@ def sheet_xml(content):
 
 
 def test_text_stays_text_and_numbers_keep_every_digit(command):
-    content = CSV.replace("señal", "#N/A").replace("café crème", "a\x1bb").replace("id,", "=id,")
+    content = (
+        CSV.replace("1+1=2", "=1+1")
+        .replace("señal", "#N/A")
+        .replace("café crème", "a\x1bb")
+        .replace("id,", "=id,")
+    )
     assert command(content, out="out.xlsx").status == 0
     columns = list(openpyxl.load_workbook("out.xlsx").active.columns)
     assert {cell.data_type for cell in (*columns[0], *columns[1])} == {"s"}
