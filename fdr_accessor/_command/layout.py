@@ -8,7 +8,16 @@ from fdr_accessor._command import non_data_rows, other_tables
 from fdr_accessor._command.grid import Grid, dropped, empty_rows
 from fdr_accessor._command.header import FileHeader, extent, is_ornament, joined
 from fdr_accessor._command.request import LAST_ROW, Hints
-from fdr_accessor._command.table import SAMPLE, FileTable, Source, Wanted, blank, is_number, unit
+from fdr_accessor._command.table import (
+    SAMPLE,
+    FileTable,
+    Source,
+    Wanted,
+    blank,
+    is_number,
+    is_word,
+    unit,
+)
 from fdr_accessor._messages import show, warn
 
 
@@ -131,6 +140,9 @@ def _check_widths(body: Grid, names: list[str], may_be_short: bool) -> None:
             "pass --sep or --skip."
         )
     short = np.flatnonzero(body.widths < extent(names))
+    if may_be_short and len(short) and short[0] == 0:  # headings of sections need no separators
+        is_heading = [body.widths[row] == 1 and is_word(body.cells[row, 0]) for row in short]
+        short = short[~np.array(is_heading)]
     if not len(short):
         return
     if not may_be_short:

@@ -31,7 +31,7 @@ def check_above(
     ]
     for position, row in enumerate(above):
         if _heads_tests(row, above[position + 1 :], wanted):
-            end = _start_of_caption(above, header.line)
+            end = _end_of_table(above[position + 1 :], header.line)
             _refuse([row.line, header.line], [end], noun)
 
     names = header.names
@@ -66,11 +66,18 @@ def _could_be_result(cell: str, wanted: Wanted) -> bool:
     return 0 <= value <= 1 or (wanted.role == "e" and value > 1)
 
 
-def _start_of_caption(above: list[Row], line: int) -> int:
-    """Give the line after the last that has numbers, among those above a header."""
-    with_numbers = [row.line for row in above if any(map(is_number, row.cells[1:]))]
-    later = [row.line for row in above if row.line > max(with_numbers, default=line)]
-    return min(later, default=line)
+def _end_of_table(rows: list[Row], next_header: int) -> int:
+    """Give the line at which a table's rows end: the first of two in a row that have no numbers.
+
+    One alone may be the heading of a section. The `next_header` counts as such a line.
+    """
+    has_numbers = [any(map(is_number, row.cells[1:])) for row in rows] + [False]
+    for position in range(has_numbers.index(True), len(rows)):
+        is_apart = rows[position].line > rows[position - 1].line + 1
+        is_caption = sum(bool(cell.strip()) for cell in rows[position].cells) == 1
+        if (is_apart or is_caption) and not any(has_numbers[position : position + 2]):
+            return rows[position].line
+    return next_header
 
 
 def check_below(body: Grid, names: list[str], line: int, wanted: Wanted, noun: str) -> None:
