@@ -17,7 +17,7 @@ from fdr_accessor._messages import collect_notices
 from fdr_accessor._report import calls, watched_books
 from fdr_accessor._report.lookup import find_record, live_prefixes
 from fdr_accessor._report.origin import (
-    Origin,
+    ThresholdOrigin,
     numbers_in,
 )
 from fdr_accessor._table.book_record import STATUSES, BookRecord, figure
@@ -76,7 +76,7 @@ def _rerun_own_call(frame: pd.DataFrame, options: Mapping[str, PerRow]) -> _Reru
     chosen = options.get("prefix")
     try:
         prefix, record = find_record(frame, chosen if isinstance(chosen, str) else None)
-        origin = Origin(frame, prefix, record)
+        origin = ThresholdOrigin(frame, prefix, record)
         if is_from_book(record):
             return _rerun_book(origin)
         return _rerun_recorded(origin)
@@ -87,7 +87,7 @@ def _rerun_own_call(frame: pd.DataFrame, options: Mapping[str, PerRow]) -> _Reru
         return rerun
 
 
-def _rerun_recorded(origin: Origin) -> _Rerun:
+def _rerun_recorded(origin: ThresholdOrigin) -> _Rerun:
     """Make the recorded call again, and make sure that it gives the same results."""
     frame, prefix, record = origin
     method = record["method"]
@@ -108,7 +108,7 @@ def _rerun_recorded(origin: Origin) -> _Rerun:
     return rerun
 
 
-def _rerun_book(origin: Origin) -> _Rerun:
+def _rerun_book(origin: ThresholdOrigin) -> _Rerun:
     """Rebuild a logbook's state from a result of `sync`, if its rows tell the whole story."""
     book = origin.book
     if book is not None and origin.is_intact() and _shows_whole_book(origin, book):
@@ -122,7 +122,7 @@ def _rerun_book(origin: Origin) -> _Rerun:
     )
 
 
-def _shows_whole_book(origin: Origin, book: BookRecord) -> bool:
+def _shows_whole_book(origin: ThresholdOrigin, book: BookRecord) -> bool:
     """Tell whether a table from `sync` has every test as recorded, and none is cancelled."""
     n_rows = len(origin.frame)
     status = figure(book, "status", n_rows)
@@ -134,7 +134,7 @@ def _shows_whole_book(origin: Origin, book: BookRecord) -> bool:
     )
 
 
-def _has_same_tests(origin: Origin, rerun: _Rerun) -> bool:
+def _has_same_tests(origin: ThresholdOrigin, rerun: _Rerun) -> bool:
     """Tell whether a rerun has thresholds and results in exactly the rows that the book has."""
     for name in (origin.prefix + "threshold", origin.prefix + "fdp_hat"):
         in_book = numbers_in(origin.frame, name)

@@ -27,7 +27,7 @@ from fdr_accessor._messages import collect_notices, show, show_some
 from fdr_accessor._report import display, estimates, staging, watched_books
 from fdr_accessor._report.calls import Argument
 from fdr_accessor._report.origin import (
-    Origin,
+    ThresholdOrigin,
     find_origin,
     names_the_tests,
     numbers_in,
@@ -206,7 +206,7 @@ def _check_room(frame: pd.DataFrame, prefix: str) -> None:
 
 def _values_in_book(
     data: pd.DataFrame | pd.Series,
-    origin: Origin | None,
+    origin: ThresholdOrigin | None,
     given: Mapping[str, Argument],
     is_default_estimate: bool,
 ) -> Floats | None:
@@ -229,7 +229,10 @@ def _values_in_book(
 
 
 def _read_tests(
-    frame: pd.DataFrame, settings: Settings, origin: Origin | None, book_values: Floats | None
+    frame: pd.DataFrame,
+    settings: Settings,
+    origin: ThresholdOrigin | None,
+    book_values: Floats | None,
 ) -> Table:
     """Read the p-values and the metadata."""
     extent: Extent = "whole"
@@ -297,7 +300,7 @@ def _check_below_lam(column: Column, thresholds: Floats, table: Table, settings:
         column.refuse(is_above, "has thresholds above lam", advice)
 
 
-def _without_stopped_zeros(p: Floats, thresholds: Floats, origin: Origin | None) -> Floats:
+def _without_stopped_zeros(p: Floats, thresholds: Floats, origin: ThresholdOrigin | None) -> Floats:
     """Replace p = 0 by 1 where a threshold of 0 means that testing had stopped."""
     is_stopped = (thresholds == 0) & (p == 0)
     if origin is not None:
@@ -309,7 +312,7 @@ def _without_stopped_zeros(p: Floats, thresholds: Floats, origin: Origin | None)
     return np.where(is_stopped, 1.0, p)
 
 
-def _check_origin(origin: Origin, judged: _Judged, own: Mapping[str, PerRow]) -> None:
+def _check_origin(origin: ThresholdOrigin, judged: _Judged, own: Mapping[str, PerRow]) -> None:
     """Warn if the audit of a method's result does not judge what the method did."""
     if not origin.is_intact():
         audits.warn_of_edited_result(origin.record["method"])

@@ -44,7 +44,7 @@ _ABOUT_COLUMNS = ("prefix", "details")
 _PREFIX = "onlinefdr compare "
 
 
-class _Decisions(NamedTuple):
+class _SettingResult(NamedTuple):
     """What one setting, or one of the two references, made of the table."""
 
     method: str
@@ -72,14 +72,14 @@ def compare(data: pd.DataFrame | pd.Series, methods: Candidates, shared: Options
     offline = _benjamini_hochberg(table.values, staging.stages_of(table), alpha)
     n_tests = staging.count(table, ~np.isnan(table.values))
 
-    decisions: dict[Hashable, _Decisions] = {}
+    decisions: dict[Hashable, _SettingResult] = {}
     about_settings: dict[Hashable, list[Notice]] = {}
     for label, settings in candidates.items():
         with collect_notices() as notices, _blaming(label):
             decisions[label] = _run(data, settings, table, n_tests)
         about_settings[label] = notices
-    decisions[UNCORRECTED] = _Decisions(UNCORRECTED, alpha, table.values <= alpha)
-    decisions[OFFLINE] = _Decisions(OFFLINE, alpha, offline)
+    decisions[UNCORRECTED] = _SettingResult(UNCORRECTED, alpha, table.values <= alpha)
+    decisions[OFFLINE] = _SettingResult(OFFLINE, alpha, offline)
     _warn_once(about_table, about_settings)
 
     parts = []
@@ -176,7 +176,7 @@ def _blaming(label: Hashable) -> Iterator[None]:
 
 def _run(
     data: pd.DataFrame | pd.Series, settings: Settings, table: Table, n_tests: Ints
-) -> _Decisions:
+) -> _SettingResult:
     """Test the table with one setting."""
     rejected = np.zeros(len(data), dtype=bool)
     last_fdp_hat = np.full(len(n_tests), np.nan)
@@ -191,7 +191,7 @@ def _run(
             streams = np.zeros(len(stage), dtype=np.int64)
         is_last = stage == n_tests[streams]
         last_fdp_hat[streams[is_last]] = _added_column(result, "fdp_hat")[is_last]
-    return _Decisions(settings.method, settings.procedure.alpha, rejected, last_fdp_hat)
+    return _SettingResult(settings.method, settings.procedure.alpha, rejected, last_fdp_hat)
 
 
 def _added_column(result: pd.DataFrame, name: str) -> Floats:

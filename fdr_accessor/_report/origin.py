@@ -24,7 +24,7 @@ from fdr_accessor._table.record import (
 )
 
 
-class Origin(NamedTuple):
+class ThresholdOrigin(NamedTuple):
     """The call that set a table's thresholds."""
 
     frame: pd.DataFrame
@@ -64,7 +64,7 @@ class Origin(NamedTuple):
         return bool((stream_results[is_test] > in_table[is_test]).any())
 
 
-def find_origin(data: pd.DataFrame | pd.Series, threshold: PerRow) -> Origin | None:
+def find_origin(data: pd.DataFrame | pd.Series, threshold: PerRow) -> ThresholdOrigin | None:
     """Find the call that set these thresholds, if a method did."""
     if not (isinstance(data, pd.DataFrame) and isinstance(threshold, str)):
         return None
@@ -77,7 +77,7 @@ def find_origin(data: pd.DataFrame | pd.Series, threshold: PerRow) -> Origin | N
             f"Column {show(threshold)} holds {record['method']}'s thresholds for e-values, and an "
             "audit is for p-values. Its fdp_hat column already has the estimate."
         )
-    return Origin(data, prefix, record)
+    return ThresholdOrigin(data, prefix, record)
 
 
 def names_the_tests(given: Mapping[str, Argument]) -> bool:
@@ -85,7 +85,9 @@ def names_the_tests(given: Mapping[str, Argument]) -> bool:
     return given["p"] is not None or bool(given.keys() & {*ROLES, "infer", "by"})
 
 
-def recorded_arguments(origin: Origin, given: Mapping[str, Argument]) -> dict[str, Argument]:
+def recorded_arguments(
+    origin: ThresholdOrigin, given: Mapping[str, Argument]
+) -> dict[str, Argument]:
     """Give the arguments that read a result with the columns it used, unless others are named."""
     record = origin.record
     found = {"missing": given.get("missing", str(record["settings"]["missing"]))}
@@ -115,7 +117,7 @@ def recorded_arguments(origin: Origin, given: Mapping[str, Argument]) -> dict[st
     return found
 
 
-def _recorded_stages(origin: Origin) -> Floats | None:
+def _recorded_stages(origin: ThresholdOrigin) -> Floats | None:
     """Give the order in which a logbook got its results. None means that metadata tells it."""
     if origin.record.get("staged"):
         name = origin.prefix + "stage"

@@ -101,7 +101,7 @@ def check_monotone(
     return None
 
 
-class _Outcome(NamedTuple):
+class _TestedPairs(NamedTuple):
     """What a rule made of an array of pairs."""
 
     rejections: Ints  # the number for each vector
@@ -157,16 +157,16 @@ def _aim(pairs: Floats, thresholds: Floats) -> Floats:
     return aimed
 
 
-def _test(rule: rules.Rule, pairs: Floats) -> _Outcome:
+def _test(rule: rules.Rule, pairs: Floats) -> _TestedPairs:
     """Test each vector as a run of its own."""
     run = np.arange(pairs.size) // pairs.shape[2]
     result = rules.apply(rule, pd.DataFrame({"run": run, "p": pairs.ravel()}))
     rejected = result["rejected"].to_numpy().reshape(pairs.shape)
     thresholds = result["threshold"].to_numpy().reshape(pairs.shape)
-    return _Outcome(rejected.sum(axis=2), thresholds)
+    return _TestedPairs(rejected.sum(axis=2), thresholds)
 
 
-def _first_violation(pairs: Floats, outcome: _Outcome) -> Counterexample | None:
+def _first_violation(pairs: Floats, outcome: _TestedPairs) -> Counterexample | None:
     rejections = outcome.rejections
     violations = np.flatnonzero(rejections[:, _SMALLER] < rejections[:, _LARGER])
     if not len(violations):

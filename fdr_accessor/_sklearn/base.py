@@ -19,7 +19,7 @@ from fdr_accessor._messages import collect_notices, show, show_some
 from fdr_accessor._saving import document
 from fdr_accessor._sklearn import auto, inputs
 from fdr_accessor._sklearn.inputs import Id, Input, InputRules, Output, Rows
-from fdr_accessor._sklearn.layout import Layout, plan_layout
+from fdr_accessor._sklearn.layout import OutputLayout, plan_layout
 from fdr_accessor._sklearn.mixins import TableTransformer
 from fdr_accessor._stream import Stream
 
@@ -270,7 +270,7 @@ class BaseTransformer(TableTransformer):
         return given, result
 
     def _become_fitted(
-        self, given: Input, layout: Layout, stream: Stream | None, tuned: auto.Tuned | None
+        self, given: Input, layout: OutputLayout, stream: Stream | None, tuned: auto.Tuned | None
     ) -> None:
         """Set the fitted attributes. Whatever can fail comes before this."""
         validate_data(self, given.outline(), skip_check_array=True)
@@ -345,7 +345,7 @@ class BaseTransformer(TableTransformer):
             return True
         return False
 
-    def _check_layout(self, layout: Layout) -> None:
+    def _check_layout(self, layout: OutputLayout) -> None:
         """Refuse a table that would get other columns than fit's, or lacks some of its metadata."""
         if layout.columns != self._layout:
             raise ValueError(

@@ -11,21 +11,21 @@ from fdr_accessor._table import output
 from fdr_accessor._table.roles import cast
 
 
-class Layout(NamedTuple):
+class OutputLayout(NamedTuple):
     """What a transformer makes of a table's columns."""
 
     columns: list[int | str]  # each output column: an input's position, or a result's name
     roles: list[str]  # what the table supplies, such as "p" and "batch"
 
 
-def plan_layout(given: inputs.Input) -> Layout:
+def plan_layout(given: inputs.Input) -> OutputLayout:
     """Check that the columns are there, and leave all warnings to the call that tests the rows."""
     frame, settings = tables.as_frame(given.data, given.settings)
     if settings.named:
         settings = settings.without_inference()
     earlier = output.earlier_outputs(frame, settings)
     found = cast(output.without(frame, earlier), settings)
-    return Layout(_output_columns(frame, earlier, settings), list(found.columns))
+    return OutputLayout(_output_columns(frame, earlier, settings), list(found.columns))
 
 
 def _output_columns(frame: pd.DataFrame, earlier: list[str], settings: Settings) -> list[int | str]:
