@@ -1,7 +1,7 @@
-"""The door for testing that goes on for years: every id once, and each call one transaction."""
+"""The Logbook class. Each of its calls is one transaction on the book's file."""
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NoReturn, Self, TypeVar, overload
 
@@ -12,15 +12,17 @@ from fdr_accessor import _checks
 from fdr_accessor._arrays.types import Floats
 from fdr_accessor._calls import live_arguments, lookahead, overview
 from fdr_accessor._calls.stream_cache import StreamCache
-from fdr_accessor._cells import labels
-from fdr_accessor._logbook import database, history, opening, state_rows
-from fdr_accessor._logbook import ids as names
-from fdr_accessor._logbook.entries import CANCELLED, OBSERVED, PENDING, Entries, same
-from fdr_accessor._logbook.sync import Sync
-from fdr_accessor._messages import pass_on, show, without_repeats
+from fdr_accessor._logbook import correcting, live_calls, opening, results
+from fdr_accessor._logbook.cells import check_id, from_cell
+from fdr_accessor._logbook.database import Database
+from fdr_accessor._logbook.entries import Entries
+from fdr_accessor._logbook.header import read_header, read_settings
+from fdr_accessor._logbook.records import TestRecord
+from fdr_accessor._logbook.store import Store
+from fdr_accessor._logbook.syncing import sync_table
+from fdr_accessor._logbook.watched_sync import as_of_latest_look
 from fdr_accessor._saving import document
 from fdr_accessor._stream import Decision
-from fdr_accessor._table import foreign
 
 _Frame = TypeVar("_Frame")
 _SECONDS = _checks.Interval(0, 2e6, "[]")  # SQLite counts milliseconds in 32 bits
@@ -29,8 +31,8 @@ _SECONDS = _checks.Interval(0, 2e6, "[]")  # SQLite counts milliseconds in 32 bi
 class Logbook:
     """Online testing that remembers every test by its id, in one SQLite file.
 
-    An id is tested once, and a rejection is never withdrawn. A repeated call spends nothing and
-    gives the test's present record. Each call has happened, whole, when it returns, and not at
+    An id is tested once, and only `correct` withdraws a rejection. A repeated call spends nothing
+    and gives the test's present record. Each call has happened, whole, when it returns, and not at
     all if it raises or is killed. Threads may share a book, and processes may share its file.
 
     Parameters
@@ -43,6 +45,10 @@ class Logbook:
         What names a test, over all streams.
     timeout : float, default 30
         How many seconds a call waits for another caller.
+    look : column name, optional
+        The dates or numbers at which running tests were looked at. `sync` then takes a row for
+        each look, and a test can win before its planned end. This needs ``time`` and ``end``, and
+        the method ``lord``, ``lond`` or ``alpha_spending``.
     **options
         The method's arguments, as for `Stream`, but not ``missing``.
 
@@ -73,26 +79,28 @@ class Logbook:
         *,
         id: Hashable | list[Hashable] = "id",
         timeout: float = 30,
+        look: Hashable = None,
         **options: object,
     ) -> None:
-        header = opening.new_header(method, id, options)
-        self._settings = header.settings
-        self._file = database.Database(path, _checks.number("timeout", timeout, _SECONDS), True)
+        header = opening.new_header(method, id, look, options)
+        timeout = _checks.number("timeout", timeout, _SECONDS)
+        opening.check_empty_file(path)
+        if not os.path.exists(path) or not os.path.getsize(path):
+            opening.check_new_book(header)
+        self._file = Database(path, timeout, create=True)
         with self._closing_on_error():
-            with self._file.transaction(write=False) as db:
-                is_new = database.is_blank(db)
+            with self._store(write=False) as store:
+                is_new = store.is_blank()
             if is_new:
-                with self._file.transaction(write=True) as db:
-                    if database.is_blank(db):  # unless another caller has just been quicker
-                        database.create(db)
-                        header.write(db)
-            with self._file.transaction(write=False) as db:
-                database.check_version(db)
-                database.check_whole(db)
-                opening.check_settings(header, db)
-                self._settings = document.read_call(
-                    state_rows.saved_header(db), document.functions_of(header.settings)
-                )[0]
+                with self._store(write=True) as store:
+                    if store.is_blank():  # unless another caller has just been quicker
+                        store.create()
+                        header.write(store)
+            with self._store(write=False) as store:
+                store.check_version()
+                store.check_structure()
+                opening.check_settings(header, store)
+                self._settings = read_settings(store, document.functions_of(header.settings))
 
     @classmethod
     def open(
@@ -123,11 +131,11 @@ class Logbook:
         <Logbook '...tests.db' lord: 0 tests, 0 rejected, 0 pending>
         """
         book = cls.__new__(cls)
-        book._file = database.Database(path, _checks.number("timeout", timeout, _SECONDS), False)
-        with book._closing_on_error(), book._file.transaction(write=False) as db:
-            database.check_version(db)
-            database.check_whole(db)
-            book._settings = document.read_call(state_rows.saved_header(db), functions)[0]
+        book._file = Database(path, _checks.number("timeout", timeout, _SECONDS), create=False)
+        with book._closing_on_error(), book._store(write=False) as store:
+            store.check_version()
+            store.check_structure()
+            book._settings = read_settings(store, functions)
         return book
 
     @overload
@@ -144,16 +152,20 @@ class Logbook:
         ----------
         table : pandas or polars frame, or pyarrow Table
             A row for each test. Rows should enter when their tests start. It may lack old ones.
+            With `look`, a row for each look: all of them, or only the latest.
         changed : {"raise", "keep"}, default "raise"
             What to do if a row differs from its record: fail, or warn and let the record stand.
         late : {"raise", "skip"}, default "raise"
             What to do if a new row belongs to a group that is already planned: fail, or warn
-            and leave it untested.
+            and leave it untested. Skipping keeps the guarantee only if lateness has nothing to do
+            with the results.
 
         Returns
         -------
         frame, of the library that `table` is of
-            Its rows in its order, with ``threshold``, ``rejected`` and ``fdp_hat`` added.
+            Its rows in its order, with ``threshold``, ``rejected`` and ``fdp_hat`` added. With
+            `look`, one row for each test, with the values of its deciding or latest look, and
+            also ``watched_p`` and ``status``.
 
         Examples
         --------
@@ -167,15 +179,87 @@ class Logbook:
         _checks.choice("changed", changed, ["raise", "keep"])
         _checks.choice("late", late, ["raise", "skip"])
         with self._entries(write=True) as entries:
-            other = foreign.take(table, self._settings)
-            frame = other[0] if other else table
-            if not isinstance(frame, pd.DataFrame):
-                raise TypeError(f"sync takes a DataFrame with ids, not a {type(table).__name__}.")
-            job = Sync(entries, frame)
-            result = job.run(changed, late)
-            # Before the commit, as a warning may be made an error.
-            pass_on(without_repeats(job.notices))
-            return other[1](result) if other else result
+            return sync_table(entries, table, changed, late)
+
+    def correct(
+        self,
+        table: object = None,
+        *,
+        reason: str,
+        remove: Iterable[Hashable] = (),
+        rename: Mapping[Hashable, Hashable] | None = None,
+        dry_run: bool = False,
+    ) -> pd.DataFrame:
+        """Mend mistakes of record, and replay every call that the book has had.
+
+        Afterwards the book equals one that had been given the right values in the same calls. If
+        one of those calls would have been refused, this raises and changes nothing.
+
+        Parameters
+        ----------
+        table : pandas or polars frame, or pyarrow Table, optional
+            Ids of recorded tests, with their right values, metadata or ``by``. An empty cell or
+            an absent column changes nothing, and a pending test's p-value is left for `sync`.
+        reason : str
+            What was wrong. The book keeps it with each change.
+        remove : iterable of hashable, optional
+            The ids of rows that never were tests.
+        rename : dict, optional
+            New ids by the old ones.
+        dry_run : bool, default False
+            Whether only to show what would change.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each test that was corrected or whose outcome changed: its id, ``threshold``,
+            ``rejected``, ``old_threshold`` and ``old_rejected``.
+
+        Notes
+        -----
+        The guarantee is then for the replayed decisions alone, so a rejection that is withdrawn
+        here must be withdrawn in practice too. A correction restores what the plan defined, and
+        is no new analysis. Which records get checked must not depend on their results. For the
+        FDR, no start or cancellation may have followed from the wrong value.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> path = f"{tempfile.mkdtemp()}/tests.db"
+        >>> with Logbook(path) as book:
+        ...     decision = book.test("exp-7", 0.0004)
+        ...     right = pd.DataFrame({"id": ["exp-7"], "p": [0.4]})
+        ...     book.correct(right, reason="a typing error")[["id", "rejected", "old_rejected"]]
+              id  rejected  old_rejected
+        0  exp-7     False          True
+        """
+        dry_run = _checks.flag("dry_run", dry_run)
+        with self._entries(write=not dry_run) as entries:
+            return correcting.correct(entries, table, reason, remove, rename, dry_run)
+
+    def corrections(self) -> pd.DataFrame:
+        """List every change that `correct` has made, oldest first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``corrected_at`` in UTC, ``reason``, the id, the look if the book has those, ``field``,
+            ``old`` and ``new``. The field is a column's name, or "id" for a test that was renamed,
+            or "removed".
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> path = f"{tempfile.mkdtemp()}/tests.db"
+        >>> with Logbook(path) as book:
+        ...     decision = book.test("exp-7", 0.0004)
+        ...     changes = book.correct(rename={"exp-7": "exp-8"}, reason="a wrong name")
+        ...     book.corrections()[["reason", "field", "old", "new"]]
+                 reason field    old    new
+        0  a wrong name    id  exp-7  exp-8
+        """
+        with self._entries(write=False) as entries:
+            return results.corrections(entries)
 
     def test(self, id: Hashable, p: float | str, *, by: Hashable = None) -> Decision:
         """Test one p-value as a group of its own, or observe it if its id is pending.
@@ -202,11 +286,9 @@ class Logbook:
         True
         """
         value = live_arguments.read_value(self._settings, p)
-        with self._entries(write=True) as entries:
-            id = names.check_id(id, len(entries.header.id))
-            if not self._known(entries, [id], by):
-                self._add(entries, [id], by, "test", value)
-            return self._observe(entries, id, value, None)
+        with self._unwatched_entries("test") as entries:
+            id = check_id(id, len(entries.header.id))
+            return _as_decision(live_calls.test(entries, id, value, by))
 
     def plan(self, ids: Iterable[Hashable], *, by: Hashable = None) -> pd.Series:
         """Fix the thresholds of a group of tests before any of their results exists.
@@ -232,15 +314,9 @@ class Logbook:
         {'a': 0.0025, 'b': 0.0025}
         """
         lookahead.check_can_wait(self._settings)
-        with self._entries(write=True) as entries:
-            ids = [
-                names.check_id(id, len(entries.header.id)) for id in live_arguments.read_ids(ids)
-            ]
-            known, stored = self._known(entries, ids, by), [*map(names.store, ids)]
-            if new := [id for id, cell in zip(ids, stored, strict=True) if cell not in known]:
-                self._add(entries, new, by, "plan", np.nan)
-            found = entries.find(stored, "threshold")
-            return overview.by_id(np.array([found[cell][1] for cell in stored], float), ids)
+        with self._unwatched_entries("plan") as entries:
+            ids = [check_id(id, len(entries.header.id)) for id in live_arguments.read_ids(ids)]
+            return _thresholds_by_id(live_calls.plan(entries, ids, by), ids)
 
     def observe(self, id: Hashable, p: float | str, *, end: Hashable = None) -> Decision:
         """Report the result of a pending test. Results may come in any order.
@@ -252,7 +328,8 @@ class Logbook:
         p : float or str
             The p-value; the e-value for a method that takes those.
         end : optional
-            When a running test of a book with times finished, as for `Stream.observe`.
+            When the test finished, in a book whose tests have ends. If one is recorded, this may
+            be any moment from the first recorded end onward.
 
         Returns
         -------
@@ -268,8 +345,10 @@ class Logbook:
         True
         """
         value = live_arguments.read_value(self._settings, p)
-        with self._entries(write=True) as entries:
-            return self._observe(entries, names.check_id(id, len(entries.header.id)), value, end)
+        with self._unwatched_entries("observe") as entries:
+            id = check_id(id, len(entries.header.id))
+            end_cell = live_calls.read_end(entries, end)
+            return _as_decision(live_calls.observe(entries, id, value, end_cell))
 
     def cancel(self, id: Hashable) -> None:
         """Note that a pending test will never report. Its stake stays spent.
@@ -292,11 +371,7 @@ class Logbook:
         ['b']
         """
         with self._entries(write=True) as entries:
-            cell, status = _record(entries, names.check_id(id, len(entries.header.id)), "status")
-            if status == OBSERVED:
-                raise ValueError(f"Test {show(id)} has its result, so it cannot be cancelled.")
-            if status == PENDING:
-                entries.db.execute("UPDATE tests SET status = ? WHERE id = ?", (CANCELLED, cell))
+            live_calls.cancel(entries, check_id(id, len(entries.header.id)))
 
     @property
     def pending(self) -> pd.Series:
@@ -311,16 +386,16 @@ class Logbook:
         ...     book.pending.round(4).to_dict()
         {'a': 0.005}
         """
-        query = "SELECT number, id, threshold FROM tests INDEXED BY tests_pending"
         with self._entries(write=False) as entries:
-            rows = sorted(entries.db.execute(f"{query} WHERE status = 'pending'"))
-        thresholds = np.array([threshold for _, _, threshold in rows], dtype=float)
-        return overview.by_id(thresholds, [names.restore(id) for _, id, _ in rows])
+            tests = entries.store.pending_tests()
+        return _thresholds_by_id(tests, [from_cell(test.id) for test in tests])
 
     def next_threshold(
         self, n: int = 1, *, by: Hashable = None
     ) -> float | Floats | pd.Series | pd.DataFrame:
         """Give the threshold that each of `n` more tests would get. Nothing changes.
+
+        With `look`, that is for tests which start just after the latest recorded look.
 
         Parameters
         ----------
@@ -345,9 +420,11 @@ class Logbook:
         settings = self._settings
         with self._entries(write=False) as entries:
             if by is None and settings.by:
-                return lookahead.next_threshold(settings, entries.pages.read(None), n)
-            key = self._key(entries, by)
-            state = StreamCache(settings, entries.pages.read([key])).stream(key)
+                state = as_of_latest_look(entries.header, entries.states.read_all())
+                return lookahead.next_threshold(settings, state, n)
+            key = live_calls.find_key(entries, by)
+            state = StreamCache(settings, entries.states.read([key])).stream(key)
+            state = as_of_latest_look(entries.header, state)
             return lookahead.next_threshold(settings, state, n, 0)
 
     def history(self) -> pd.DataFrame:
@@ -358,7 +435,8 @@ class Logbook:
         pandas.DataFrame
             The id, ``by``, metadata and value columns under their own names, the method's
             columns, ``stage``, ``status`` (pending, observed or cancelled), and ``planned_at``
-            and ``observed_at`` in UTC. ``summary``, ``plot`` and ``explain`` work on it.
+            and ``observed_at`` in UTC. With `look`, each test has the values of its deciding or
+            latest look, and ``watched_p``. The reports work on it.
 
         Examples
         --------
@@ -371,7 +449,7 @@ class Logbook:
         0  exp-7  0.001      True      1  observed
         """
         with self._entries(write=False) as entries, document.as_damage():
-            return history.history(entries.db, entries.header)
+            return results.history(entries)
 
     def close(self) -> None:
         """Let go of the file. Every call that has returned is already in it.
@@ -396,14 +474,14 @@ class Logbook:
 
     def __repr__(self) -> str:
         start = f"<Logbook {self._file.name!r} {self._settings.method}"
-        query = "SELECT count(*), total(rejected), total(status = 'pending') FROM tests"
         try:
             with self._entries(write=False) as entries:
-                tests, rejected, pending = entries.db.execute(query).fetchone()
+                tests = overview.many(entries.store.count_tests(), "test")
+                rejected = entries.store.count_rejected()
+                pending = entries.store.count_pending()
         except (OSError, RuntimeError, ValueError):
             return f"{start}: closed or unavailable>"
-        counts = f"{rejected:,.0f} rejected, {pending:,.0f} pending"
-        return f"{start}: {overview.many(tests, 'test')}, {counts}>"
+        return f"{start}: {tests}, {rejected:,} rejected, {pending:,} pending>"
 
     @contextmanager
     def _closing_on_error(self) -> Iterator[None]:
@@ -414,71 +492,31 @@ class Logbook:
             raise
 
     @contextmanager
+    def _store(self, write: bool) -> Iterator[Store]:
+        with self._file.transaction(write) as connection:
+            yield Store(connection)
+
+    @contextmanager
     def _entries(self, write: bool) -> Iterator[Entries]:
-        with self._file.transaction(write) as db:
-            database.check_version(db)
-            yield Entries(db, state_rows.read_header(db, self._settings))
+        with self._store(write) as store:
+            store.check_version()  # another release may have migrated the file since it was opened
+            yield Entries(store, read_header(store, self._settings))
 
-    def _key(self, entries: Entries, by: Hashable) -> Hashable:
-        key = live_arguments.read_key(self._settings, by)
-        query = "SELECT 1 FROM streams WHERE key = ?"
-        for spelling in (key, *labels.twins(key)):
-            if entries.db.execute(query, (names.store(spelling),)).fetchone():
-                return spelling
-        state_rows.refuse_lookalikes(entries.db, "streams", [key])
-        return key
-
-    def _known(self, entries: Entries, ids: list[Hashable], by: Hashable) -> set[names.Cell]:
-        """Find the ids that are recorded, and check that they are in the stream that is named."""
-        found = entries.find([*map(names.store, ids)], "stream")
-        for stream, id in {k: id for id, k in found.values()}.items() if by is not None else ():
-            if (key := entries.key_of(stream)) != self._key(entries, by):
+    @contextmanager
+    def _unwatched_entries(self, call: str) -> Iterator[Entries]:
+        with self._entries(write=True) as entries:
+            if entries.header.is_watched:
                 raise ValueError(
-                    f"Test {show(names.restore(id))} is recorded under by={show(key)}, not "
-                    f"{show(by)}. Ids are unique over all streams: give this test another."
+                    f"{call} cannot know a test's start, planned end and look, which a book with "
+                    "look= needs. Give the test to sync, as a row of a table."
                 )
-        return set(found)
-
-    def _add(
-        self, entries: Entries, ids: list[Hashable], by: Hashable, call: str, value: float
-    ) -> None:
-        state_rows.refuse_lookalikes(entries.db, "tests", ids)
-        key = self._key(entries, by)
-        shelf = StreamCache(entries.settings, entries.pages.read([key]))
-        lookahead.check_needs_no_row(self._settings, shelf.form, call)
-        results = shelf.plan(key, ids) if np.isnan(value) else shelf.test(key, value)
-        entries.keep(shelf.whole(), results.get("revised"))
-        entries.add(ids, [key] * len(ids), np.full(len(ids), value), results, {})
-
-    def _observe(self, entries: Entries, id: Hashable, value: float, end: Hashable) -> Decision:
-        record = _record(entries, id, "status", "value", "stream", "time", "end")
-        cell, status, recorded, stream, started, ended = record
-        moment = live_arguments.read_end(entries.header.reading, end)
-        end_cell = None if moment is None else names.store(moment[0])
-        if status == CANCELLED:
-            raise ValueError(f"Test {show(id)} was cancelled. To run it again, give it a new id.")
-        if status == OBSERVED and not same(recorded, value):
-            raise ValueError(
-                f"Test {show(id)} is recorded with {show(recorded)}, not {show(value)}. An id is "
-                "tested once: give a test that was run again a new id."
-            )
-        if moment is not None and started is not None and moment[0] < names.restore(started):
-            raise ValueError(f"end={show(end)} is too early: test {show(id)} started after it.")
-        if None not in (ended, end_cell):
-            if not same(ended, end_cell):
-                then = show(history.restore(entries.header, "end", [ended])[0])
-                raise ValueError(f"Test {show(id)} is recorded to end at {then}: leave end= out.")
-            moment = None
-        if status == PENDING:
-            shelf = StreamCache(entries.settings, entries.pages.read([], {cell: stream}))
-            entries.observe(shelf, id, value, moment, end_cell)
-            entries.keep(shelf.whole())
-        _, threshold, rejected, fdp_hat = _record(entries, id, "threshold", "rejected", "fdp_hat")
-        return Decision(threshold, bool(rejected), fdp_hat)
+            yield entries
 
 
-def _record(entries: Entries, id: Hashable, *columns: str) -> tuple:
-    for row in entries.find([names.store(id)], *columns).values():
-        return row
-    state_rows.refuse_lookalikes(entries.db, "tests", [id])
-    raise KeyError(f"The book has no test with id {show(id)}. Give it to plan, test or sync first.")
+def _as_decision(test: TestRecord) -> Decision:
+    assert test.fdp_hat is not None
+    return Decision(test.threshold, bool(test.rejected), test.fdp_hat)
+
+
+def _thresholds_by_id(tests: list[TestRecord], ids: list[Hashable]) -> pd.Series:
+    return overview.by_id(np.array([test.threshold for test in tests], dtype=float), ids)

@@ -1,107 +1,175 @@
 """What a table says of the tests that a book already holds."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from fdr_accessor._arrays.types import Array, Ints
-from fdr_accessor._logbook import history, state_rows
-from fdr_accessor._logbook import ids as names
-from fdr_accessor._logbook.entries import CANCELLED, OBSERVED, PENDING, Entries, same
-from fdr_accessor._logbook.ids import Cell
+from fdr_accessor._arrays.types import Ints
+from fdr_accessor._cells import labels
+from fdr_accessor._diagnostics import books
+from fdr_accessor._logbook import advice
+from fdr_accessor._logbook.cells import Cell, is_same, to_cell, to_cells, to_number
+from fdr_accessor._logbook.columns import name_of, show_cell
+from fdr_accessor._logbook.entries import Entries
+from fdr_accessor._logbook.records import CANCELLED, OBSERVED, PENDING, TestRecord
 from fdr_accessor._logbook.rows import Rows
-from fdr_accessor._messages import show, warn
+from fdr_accessor._messages import argument, show
 
 _SHOWN = 5
 
 
-class News(NamedTuple):
-    arriving: list[int]  # pending tests that now have a value
-    gained: dict[str, list[int]]  # by role, tests whose record lacks what the row gives
-    observed: set[int]  # if any did, the tests whose results were already in
-    kept: bool  # whether some row differs from its record, or lacks its value
+@dataclass
+class News:
+    """Rows of recorded tests, by what they bring."""
+
+    arriving: list[int] = field(default_factory=list)  # a value, for a pending test
+    moved: list[int] = field(default_factory=list)  # another end, for a pending test
+    gained: dict[int, list[str]] = field(default_factory=dict)  # roles that the record lacks
+    kept: list[int] = field(default_factory=list)  # a difference, so the record stands
+
+    def rows(self) -> Ints:
+        """List the rows that change the book."""
+        return np.array(sorted({*self.arriving, *self.moved, *self.gained}), dtype=np.int64)
 
 
-def columns_for(rows: Rows) -> list[str]:
-    """Name what a record must hold, after its id."""
-    return ["number", "stream", "status", "value", *rows.cells]
+class _Difference(NamedTuple):
+    row: int
+    field: str  # of the record
 
 
-def compare(entries: Entries, rows: Rows, known: dict[Cell, tuple], changed: str) -> News:
-    streams = _number_streams(entries, rows)
-    at = np.flatnonzero([id in known for id in rows.stored])
-    if not len(at):
-        return News([], {}, set(), False)
-    records = zip(*(known[rows.stored[row]] for row in at.tolist()), strict=True)
-    recorded = dict(zip(["id", *columns_for(rows)], records, strict=False))
-    status, has_value = np.array(recorded["status"], object), ~np.isnan(rows.table.values[at])
-    given: dict[str, Array] = {"value": rows.table.values[at], "stream": streams[rows.codes[at]]}
-    given |= {role: cells[at] for role, cells in rows.cells.items()}
-
-    differences: dict[int, tuple[str, Cell]] = {}
-    gained = {}
+def compare(entries: Entries, rows: Rows, known: Ints, changed: str) -> News:
+    """Compare the `known` rows with their records, and refuse or report those that differ."""
+    given = _fields_of(entries, rows)
+    tests = [entries.tests[rows.id_cells[row]] for row in known.tolist()]
+    # Most rows repeat their records exactly, and need no closer look.
+    is_unlike = np.zeros(len(known), dtype=bool)
     for name, cells in given.items():
-        old = np.array(recorded[name], dtype=object)
-        unlike, empty = old != cells, pd.isna(old)
-        for k in np.flatnonzero(unlike & ~empty & has_value).tolist():
-            if not same(old[k], cells[k]):
-                differences.setdefault(int(at[k]), (name, old[k]))
-        if name in rows.cells:
-            # The end of a test that still runs may be a mere plan.
-            gains = unlike & empty & (has_value | (status == OBSERVED) | (name != "end"))
-            gained[name] = at[gains & (given["stream"] == recorded["stream"])].tolist()
-    cancelled = at[(status == CANCELLED) & has_value].tolist()
-    differences |= dict.fromkeys(cancelled, ("status", CANCELLED))
-    if differences:
-        _report(entries, rows, differences, changed)
-    gained = {
-        role: [row for row in some if row not in differences] for role, some in gained.items()
-    }
-    gained = {role: some for role, some in gained.items() if some}
-    return News(
-        [row for row in at[(status == PENDING) & has_value].tolist() if row not in differences],
-        gained,
-        set(at[status == OBSERVED].tolist()) if gained else set(),
-        bool(differences) or bool(((status == OBSERVED) & ~has_value).any()),
-    )
+        is_unlike |= labels.as_array([getattr(test, name) for test in tests]) != cells[known]
+
+    news = News()
+    refused: list[_Difference] = []
+    early: list[_Difference] = []
+    for place in np.flatnonzero(is_unlike).tolist():
+        row = int(known[place])
+        test = tests[place]
+        cells = {name: column[row] for name, column in given.items()}
+        differing = _first_difference(entries, test, cells)
+        if differing is None:
+            _note_news(entries, news, row, test, cells)
+        elif cells["value"] is not None or entries.header.is_watched:
+            refused.append(_Difference(row, differing))
+        elif test.status == PENDING:
+            early.append(_Difference(row, differing))
+
+    if refused:
+        _report(entries, rows, refused, changed)
+    if early:
+        books.warn_of_pending_changes(_describe_some(entries, rows, early), advice.to_correct())
+    news.kept = [difference.row for difference in (*refused, *early)]
+    return news
 
 
-def _number_streams(entries: Entries, rows: Rows) -> Ints:
-    """Give each of the table's keys its number in the book, or 0."""
-    cells = [*map(names.store, rows.keys)]
-    numbers = dict(
-        state_rows.select(entries.db, "SELECT key, stream FROM streams WHERE key IN", cells)
-    )
+def _fields_of(entries: Entries, rows: Rows) -> dict[str, np.ndarray]:
+    """Give the rows' cells under the names of a record's fields. A new stream has the number 0."""
+    cells = [to_cell(key) for key in rows.keys]
+    numbers = entries.store.stream_numbers(cells)
     new = [key for key, cell in zip(rows.keys, cells, strict=True) if cell not in numbers]
-    state_rows.refuse_lookalikes(entries.db, "streams", new)
-    return np.array([numbers.get(cell, 0) for cell in cells], dtype=np.int64)
+    entries.refuse_lookalikes("streams", new)
+    streams = np.array([numbers.get(cell, 0) for cell in cells], dtype=object)
+    values = rows.table.values
+    return {
+        "value": to_cells(values, np.isnan(values)),
+        "stream": streams[rows.streams],
+        **rows.cells,
+    }
 
 
-def _report(
-    entries: Entries, rows: Rows, differences: dict[int, tuple[str, Cell]], changed: str
+def _first_difference(entries: Entries, test: TestRecord, cells: dict[str, Cell]) -> str | None:
+    if test.status == CANCELLED and cells["value"] is not None:
+        return "status"
+    for name, cell in cells.items():
+        recorded = getattr(test, name)
+        if cell is None or recorded is None or is_same(recorded, cell):
+            continue
+        if not (name == "end" and _may_move(entries, test, cell)):
+            return name
+    return None
+
+
+def _may_move(entries: Entries, test: TestRecord, end: Cell) -> bool:
+    """Tell whether a test may take another end. To come sooner, it would have to be a slip."""
+    if test.status != PENDING or entries.header.is_watched:
+        return False
+    return is_same(test.first_end, end) or to_number(end) > to_number(test.first_end)
+
+
+def _note_news(
+    entries: Entries, news: News, row: int, test: TestRecord, cells: dict[str, Cell]
 ) -> None:
-    at = sorted(differences)
-    listed = "; ".join(_describe(entries, rows, row, *differences[row]) for row in at[:_SHOWN])
-    listed += f"; and {len(at) - _SHOWN:,} more" if len(at) > _SHOWN else ""
+    has_value = cells["value"] is not None
+    if test.status == PENDING and has_value:
+        news.arriving.append(row)
+    end = cells.get("end")
+    if end is not None and test.end is not None and not is_same(test.end, end):
+        news.moved.append(row)
+
+    lacking = [name for name, cell in cells.items() if cell is not None]
+    lacking = [name for name in lacking if getattr(test, name) is None and name != "value"]
+    if "end" in lacking and not (has_value or test.status == OBSERVED):
+        lacking.remove("end")  # the end of a test that still runs may be a mere plan
+    if lacking:
+        news.gained[row] = lacking
+
+
+def _report(entries: Entries, rows: Rows, differences: list[_Difference], changed: str) -> None:
+    listed = _describe_some(entries, rows, differences)
     problem = f"The table differs from what the book recorded: {listed}."
-    if changed == "raise":
-        raise ValueError(
-            f"{problem} An id is tested once. Restore those rows, give a test that was run "
-            "again a new id, or pass changed='keep' to let the records stand."
+    if changed == "keep":
+        books.warn_of_kept_records(problem, advice.to_correct())
+        return
+    if entries.is_replay:
+        raise ValueError(problem)
+
+    fields = {difference.field for difference in differences}
+    steps = [f"If the record is a slip, mend it with {advice.to_correct()}."]
+    if fields == {"status"}:
+        steps = ["A cancelled test takes no result: leave its value empty."]
+    steps.append(
+        f"If the table is wrong, restore those rows, or pass {argument('changed', 'keep')} to let "
+        "the records stand."
+    )
+    if fields & {"value", "status"}:
+        steps.append("An id is tested once, so a test that was run again needs a new id.")
+    if "value" in fields:
+        steps.append(
+            "While a test still runs, leave its value empty until it ends, or make a book with "
+            f"{argument('look')} to watch it."
         )
-    warn("records_kept", problem, "The records stand, and a test that was pending still is.")
+    if "end" in fields and not entries.header.is_watched:
+        steps.append("Only a pending test's end may move, and not to before its first recorded end.")
+    raise ValueError(" ".join([problem, *steps]))
 
 
-def _describe(entries: Entries, rows: Rows, row: int, name: str, recorded: Cell) -> str:
-    id, value = show(rows.ids[row]), rows.table.columns[entries.settings.value_role]
-    if name == "status":
-        return f"{id} was cancelled, and now has {show(value.cells.iloc[row])}"
+def _describe_some(entries: Entries, rows: Rows, differences: list[_Difference]) -> str:
+    shown = [_describe(entries, rows, difference) for difference in differences[:_SHOWN]]
+    if len(differences) > _SHOWN:
+        shown.append(f"and {len(differences) - _SHOWN:,} more")
+    return "; ".join(shown)
+
+
+def _describe(entries: Entries, rows: Rows, difference: _Difference) -> str:
+    row, name = difference
+    test = entries.tests[rows.id_cells[row]]
+    id = show(rows.ids[row])
     if name == "stream":
-        assert isinstance(recorded, int)
-        then, now = entries.key_of(recorded), rows.keys[rows.codes[row]]
-        return f"{id} has {show(now)} as by, but was {show(then)}"
-    column = value if name == "value" else rows.table.columns[name]
-    then = history.restore(entries.header, name, [recorded])[0]
-    cells = tuple(part.cells.iloc[row] for part in column.parts) or column.cells.iloc[row]
-    return f"{id} has {show(cells)} in {show(column.name)}, but was {show(then)}"
+        (key,) = rows.keys_of(np.array([row]))
+        return f"{id} has {show(key)} as by, but was {show(entries.key_of(test))}"
+    value = show(rows.table.values[row])
+    if name == "status":
+        return f"{id} was cancelled, and now has {value}"
+    header = entries.header
+    if name != "value":
+        value = show_cell(header, name, rows.cells[name][row])
+    recorded = show_cell(header, name, getattr(test, name))
+    return f"{id} has {value} in {show(name_of(header, name))}, but was {recorded}"

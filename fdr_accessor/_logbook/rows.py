@@ -1,130 +1,246 @@
 """A table as a book sees it: each row's id, stream and cells. Rows are counted by position."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from fdr_accessor._arguments.form import TIMES
-from fdr_accessor._arrays.types import Array, Bools, Ints, Labels, Moments
+from fdr_accessor._arguments.form import ROLES, TIMES
+from fdr_accessor._arguments.settings import Settings
+from fdr_accessor._arrays.types import Bools, Ints, Labels, Moments
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.plain import is_missing
-from fdr_accessor._logbook import ids as names
-from fdr_accessor._logbook.ids import Cell
-from fdr_accessor._logbook.state_rows import Header
-from fdr_accessor._table import output
-from fdr_accessor._table.read import KIND_NAMES, Table, read_table
+from fdr_accessor._logbook import batches
+from fdr_accessor._logbook.cells import Cell, check_id, from_cell, parts_of, to_cell, to_cells
+from fdr_accessor._logbook.entries import Entries
+from fdr_accessor._logbook.header import BookHeader
+from fdr_accessor._logbook.journal import CallRows
+from fdr_accessor._logbook.lookalikes import is_word
+from fdr_accessor._messages import argument
+from fdr_accessor._table.names import matching
+from fdr_accessor._table.read import Table, read_table
 from fdr_accessor._table.roles import resolve
 
+_INTEGER = re.compile(r"0|-?[1-9]\d{0,600}", re.ASCII)
 
+
+@dataclass
 class Rows:
-    def __init__(self, header: Header, frame: pd.DataFrame) -> None:
-        settings, reading = header.settings, header.reading
-        self.frame, self.earlier = frame, output.earlier_outputs(frame, settings)
-        self._source = source = output.without(frame, self.earlier)
-        self.id_columns = [resolve(source, name, "id") for name in header.id]
-        self.is_row = _check_ids(source, self.id_columns)
-        self.table = table = read_table(source, settings, reading.orders if reading else {})
-        value = table.columns[settings.value_role]
-        if any(value.name == column.name for column in self.id_columns):
-            raise ValueError(
-                f"{value.title} holds the ids, so it cannot also hold the {settings.value_role}-"
-                "values. Add a column of those, which may be empty."
-            )
-        if reading:
-            _check_batch_kind(table, reading.kinds.get("batch"))
-        self.cells = _cells_of(table)
-        parts: list[list[Hashable]] = [c.cells.astype(object).tolist() for c in self.id_columns]
-        self.ids = parts[0] if len(parts) == 1 else list(zip(*parts, strict=True))
-        self.stored = self._store_ids()
-        self.keys = [labels.check(key, "by") for key in table.keys] or [None]
-        # Each row's place in `keys`.
-        self.codes = np.zeros(len(frame), np.int64) if table.streams is None else table.streams
+    table: Table
+    ids: list[Hashable]
+    id_cells: list[Cell]  # None for a row that is wholly empty
+    cells: dict[str, Labels]  # by role, as they are recorded; None where they are missing
+    names: dict[str, list[Hashable]]  # of the columns that were read, by role
 
-    def _store_ids(self) -> list[Cell]:
-        width = len(self.id_columns)
-        stored = [
-            names.store(id if type(id) is str else names.check_id(id, width)) if is_row else None
-            for id, is_row in zip(self.ids, self.is_row.tolist(), strict=True)
-        ]
-        if len(set(stored) - {None}) < self.is_row.sum():
-            self.id_columns[0].refuse(
-                pd.Series(stored, dtype=object).duplicated(keep=False).to_numpy() & self.is_row,
-                "has repeated ids",
-                "Each test needs an id of its own, over all streams; id= also takes a list of "
-                "columns.",
-            )
-        return stored
+    def __len__(self) -> int:
+        return len(self.ids)
 
-    def take(self, rows: Ints) -> tuple[pd.DataFrame, pd.Series]:
-        """Give some rows, which will be read as they are in the whole table, and their ids."""
-        some, batch = self._source.iloc[rows], self.table.columns.get("batch")
-        if self.table.batch and self.table.batch.kind == "label":
-            assert batch is not None
-            for part in batch.parts or (batch,):
-                if part.origin == "column" and part.cells.dtype == object:
-                    # Alone, the numbers among mixed labels would be batches of another kind.
-                    some = some.copy(deep=False)
-                    some[part.name] = pd.Categorical(cells := some[part.name], _distinct(cells))
-        ids = labels.as_array([self.ids[row] for row in rows.tolist()])
-        return some, pd.Series(ids, some.index, object)
+    @property
+    def has_id(self) -> Bools:
+        return np.array([cell is not None for cell in self.id_cells], dtype=bool)
 
-    def end_of(self, row: int) -> Moments | None:
-        """Give the moment at which a row's test ended, where its metadata has one."""
-        if self.table.form.axis == TIMES:
-            return self.table.times.get("end", self.table.times["time"]).values[[row]]
-        return self.table.counts["end"][[row]] if "end" in self.table.counts else None
+    @property
+    def keys(self) -> list[Hashable]:
+        """The distinct values of `by`."""
+        return self.table.keys or [None]
 
+    @property
+    def streams(self) -> Ints:
+        """Each row's place in `keys`."""
+        if self.table.streams is None:
+            return np.zeros(len(self), np.int64)
+        return self.table.streams
 
-def _distinct(cells: pd.Series) -> pd.Index:
-    return pd.Index(cells.dropna().unique(), dtype=object, tupleize_cols=False)
+    def keys_of(self, rows: Ints) -> list[Hashable]:
+        keys = self.keys
+        return [keys[place] for place in self.streams[rows].tolist()]
 
-
-def _check_ids(frame: pd.DataFrame, columns: list[Column]) -> Bools:
-    """Refuse a missing id. Mark the rows that are not wholly empty."""
-    blank = np.logical_and.reduce([is_missing(column.cells) for column in columns])
-    for _, cells in frame.items() if blank.any() else ():
-        blank[blank] = is_missing(cells.iloc[np.flatnonzero(blank)])
-    for column in columns:
-        if (absent := is_missing(column.cells) & ~blank).any():
-            column.refuse(absent, "has missing ids", "Give each test an id, or drop the row.")
-    return ~blank
-
-
-def _check_batch_kind(table: Table, kind: str | None) -> None:
-    batch = table.batch
-    if batch and kind and kind != batch.kind and not batch.missing.all():
-        table.columns["batch"].refuse(
-            ~batch.missing,
-            f"holds {KIND_NAMES[batch.kind]}, but the book's batches are {KIND_NAMES[kind]}",
-            "Read the column the same way every time, as with dtype= in pd.read_csv.",
+    def take(self, rows: Ints) -> "Rows":
+        places = rows.tolist()
+        return Rows(
+            table=self.table.take(rows),
+            ids=[self.ids[row] for row in places],
+            id_cells=[self.id_cells[row] for row in places],
+            cells={role: cells[rows] for role, cells in self.cells.items()},
+            names=self.names,
         )
 
+    def ends_of(self, rows: Ints) -> Moments | None:
+        """Give the moments at which these rows' tests ended, where the metadata has those."""
+        table = self.table
+        if table.form.axis == TIMES:
+            return table.times.get("end", table.times["time"]).values[rows]
+        if "end" in table.counts:
+            return table.counts["end"][rows]
+        return None
 
-def _cells_of(table: Table) -> dict[str, Labels]:
-    """Give each row's metadata and settings as they are recorded; None where they are missing."""
-    found = {role: (read.values, read.missing) for role, read in table.times.items()}
-    found |= {
-        role: (read, is_missing(table.columns[role].cells)) for role, read in table.counts.items()
-    }
-    found |= {role: (read, np.isnan(read)) for role, read in table.per_test.items()}
-    if batch := table.batch:
-        given = [] if batch.labels is None else batch.labels.tolist()
-        stored = labels.as_array([names.store(labels.check(label, "batch")) for label in given])
-        found["batch"] = stored[batch.values] if given else batch.values, batch.missing
-    if "end" in found and table.running is not None:
-        found["end"] = found["end"][0], table.running
+    def for_log(self, rows: Ints) -> CallRows:
+        values = self.table.values[rows]
+        keys = labels.as_array([to_cell(key) for key in self.keys])
+        return {
+            "id": [self.id_cells[row] for row in rows.tolist()],
+            "by": keys[self.streams[rows]].tolist(),
+            "value": to_cells(values, np.isnan(values)).tolist(),
+            **{role: cells[rows].tolist() for role, cells in self.cells.items()},
+        }
+
+
+def read_rows(entries: Entries, frame: pd.DataFrame) -> Rows:
+    """Parse a user's table, which holds no earlier results."""
+    header = entries.header
+    id_columns = [resolve(frame, name, "id") for name in header.id]
+    ids, id_cells = read_ids(entries, frame, id_columns)
+    orders = header.reading.orders if header.reading else {}
+    table = read_table(frame, _settings_for(header, frame), orders, "part")
+
+    value_role = header.settings.value_role
+    values = table.columns[value_role]
+    if any(values.name == column.name for column in id_columns):
+        raise ValueError(
+            f"{values.title} holds the ids, so it cannot also hold the {value_role}-values. Add a "
+            "column of those, which may be empty."
+        )
+    if not header.is_watched:
+        _refuse_repeats(id_columns[0], id_cells)
+    table.keys = respell_keys(entries, table.keys)
+    return Rows(table, ids, id_cells, cells_of(header, table), _names_by_role(id_columns, table))
+
+
+def read_ids(
+    entries: Entries, frame: pd.DataFrame, columns: list[Column]
+) -> tuple[list[Hashable], list[Cell]]:
+    """Give each row's id, and its cell."""
+    has_id = _check_missing_ids(frame, columns).tolist()
+    by_column: list[list[Hashable]] = [column.cells.astype(object).tolist() for column in columns]
+    ids = by_column[0] if len(columns) == 1 else list(zip(*by_column, strict=True))
+    first = entries.store.first_test()
+    if first is not None:
+        ids = _respell(ids, from_cell(first.id), lambda cells: {*entries.store.find_tests(cells)})
+
+    def as_cell(id: Hashable) -> Cell:
+        return to_cell(id if type(id) is str else check_id(id, len(columns)))
+
+    return ids, [as_cell(id) if is_row else None for id, is_row in zip(ids, has_id, strict=True)]
+
+
+def respell_keys(entries: Entries, keys: Sequence[Hashable]) -> list[Hashable]:
+    """Check a table's values of `by`, and spell them as the book does."""
+    store = entries.store
+    checked = [labels.check(key, "by") for key in keys]
+    if not checked or not store.count_streams():
+        return checked
+    first = from_cell(store.key_of(1))
+    return _respell(checked, first, lambda cells: {*store.stream_numbers(cells)})
+
+
+def cells_of(header: BookHeader, table: Table) -> dict[str, Labels]:
+    """Give each row's metadata and settings as cells. The table's batches become the book's kind."""
+    cells = {role: to_cells(read.values, read.missing) for role, read in table.times.items()}
+    for role, counts in table.counts.items():
+        cells[role] = to_cells(counts, is_missing(table.columns[role].cells))
+    for role, numbers in table.per_test.items():
+        cells[role] = to_cells(numbers, np.isnan(numbers))
+    if table.batch is not None:
+        table.batch = batches.match_kind(header, table.batch, table.columns["batch"])
+        cells["batch"] = batches.cells_of(table.batch)
+    if "end" in cells and table.running is not None:
+        cells["end"][table.running] = None
     return {
-        role: _as_cells(values, missing)
-        for role, (values, missing) in found.items()
+        role: own
+        for role, own in cells.items()
         if role in table.columns and table.columns[role].origin != "argument"
     }
 
 
-def _as_cells(values: Array, missing: Bools) -> Labels:
-    cells = values.astype(object)
-    if values.dtype == object:  # some integers may be too large for SQLite
-        cells = labels.as_array([names.store(v) if type(v) is int else v for v in values])
-    cells[missing] = None
-    return cells
+def _settings_for(header: BookHeader, frame: pd.DataFrame) -> Settings:
+    """Give settings that read the columns which the first table had, whatever this one has gained."""
+    settings = header.settings
+    if header.reading is None:
+        return settings
+    found = {
+        role: names[0]
+        for role, names in header.columns.items()
+        if role in (settings.value_role, *ROLES) and matching(frame, names[0])
+    }
+    if settings.options[settings.value_role] is None and settings.value_role in found:
+        settings = settings.reading(found[settings.value_role])
+    roles = header.reading.form.roles
+    if settings.named or not settings.infer or not roles <= found.keys():
+        return settings
+    if not roles:
+        return settings.without_inference()
+    named = {role: found[role] for role in roles}
+    return Settings(settings.method, {**settings.options, **named, "infer": False})
+
+
+def _respell(
+    given: list[Hashable], recorded: Hashable, find: Callable[[list[Cell]], set[Cell]]
+) -> list[Hashable]:
+    """Read "7" as 7 where the book began with integers, and a label such as "2b" has made text.
+
+    No way of reading that column would give both. `recorded` is any one label of the book's, and
+    `find` tells which cells it has, since text that is recorded stays text.
+    """
+    example = parts_of(recorded)
+    places = [place for place, part in enumerate(example) if type(part) is int]
+    if not places or set(map(type, given)) <= {int}:
+        return given
+    split = [parts_of(label) for label in given]
+    if any(len(parts) != len(example) for parts in split):
+        return given
+    mixed = [place for place in places if any(is_word(parts[place]) for parts in split)]
+    if not mixed:
+        return given
+
+    known = find([to_cell(label) for label in given])
+    respelled = []
+    for label, parts in zip(given, split, strict=True):
+        read = list(parts)
+        for place in mixed:
+            part = parts[place]
+            if isinstance(part, str) and _INTEGER.fullmatch(part) and to_cell(label) not in known:
+                read[place] = int(part)
+        respelled.append(tuple(read) if isinstance(label, tuple) else read[0])
+    return respelled
+
+
+def _check_missing_ids(frame: pd.DataFrame, columns: list[Column]) -> Bools:
+    """Refuse a missing id. Mark the rows that are not wholly empty."""
+    missing = [is_missing(column.cells) for column in columns]
+    blank = np.logical_and.reduce(missing)
+    if blank.any():
+        for _, cells in frame.items():
+            blank[blank] = is_missing(cells.iloc[np.flatnonzero(blank)])
+    for column, absent in zip(columns, missing, strict=True):
+        if (absent & ~blank).any():
+            advice = "Give each test an id, or drop the row."
+            column.refuse(absent & ~blank, "has missing ids", advice)
+    return ~blank
+
+
+def _refuse_repeats(column: Column, id_cells: list[Cell]) -> None:
+    present = [cell for cell in id_cells if cell is not None]
+    if len(set(present)) == len(present):
+        return
+    cells = pd.Series(id_cells, dtype=object)
+    column.refuse(
+        (cells.duplicated(keep=False) & cells.notna()).to_numpy(),
+        "has repeated ids",
+        f"Each test needs an id of its own, over all streams, and {argument('id')} may name "
+        f"several columns. For a row at each look at a running test, make a book with "
+        f"{argument('look')}.",
+    )
+
+
+def _names_by_role(id_columns: list[Column], table: Table) -> dict[str, list[Hashable]]:
+    by_role = {"id": id_columns, "by": table.by}
+    for role, column in table.columns.items():
+        by_role[role] = list(column.parts or [column])
+    return {
+        role: [role if each.name is None else labels.check(each.name, role) for each in columns]
+        for role, columns in by_role.items()
+        if all(each.origin != "argument" for each in columns)
+    }

@@ -1,254 +1,288 @@
 """Bringing a book up to date with a table that may repeat what it already holds."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
-import pandas as pd
 
 from fdr_accessor._arguments.form import GROUPS, ROWS
-from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays import moments
-from fdr_accessor._arrays.segments import streams_of
 from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._calls import tables
-from fdr_accessor._calls.stream_cache import StreamCache
+from fdr_accessor._calls.late_rows import find_late_rows
 from fdr_accessor._cells import labels
-from fdr_accessor._engine import continuation, timeline
+from fdr_accessor._diagnostics import books
+from fdr_accessor._engine import continuation
 from fdr_accessor._engine.state import State
-from fdr_accessor._logbook import comparing, history, state_rows
-from fdr_accessor._logbook import ids as names
-from fdr_accessor._logbook.entries import RESULTS, Entries, quoted
+from fdr_accessor._logbook import batches, comparing, late, new_ids, opening, pacing
+from fdr_accessor._logbook.cells import Cell, from_cell, to_cell, to_number
+from fdr_accessor._logbook.entries import Entries
+from fdr_accessor._logbook.journal import BEHIND
+from fdr_accessor._logbook.records import OBSERVED, RESULT_FIELDS, TestRecord
 from fdr_accessor._logbook.rows import Rows
-from fdr_accessor._messages import collect_notices, show_some, warn
-from fdr_accessor._table import output
-from fdr_accessor._table.record import claim, records
+from fdr_accessor._messages import Notice, collect_notices, pass_on
 
 
 class Sync:
-    """One table against one book."""
+    """One table, with a row for each test, against one book. Read `run` first."""
 
-    def __init__(self, entries: Entries, frame: pd.DataFrame) -> None:
-        self._entries, self._header = entries, entries.header
-        with collect_notices() as self.notices:
-            self._rows = rows = Rows(self._header, frame)
-        self._table = rows.table
-        self._outputs = [*output.output_names(self._header.settings), "stage"]
-        self._results = [RESULTS[name] for name in self._outputs]
-        self._known = entries.find(rows.stored, *comparing.columns_for(rows), *self._results)
-        self._is_known = np.array([id in self._known for id in rows.stored], dtype=bool)
+    def __init__(self, entries: Entries, rows: Rows, changed: str, late: str) -> None:
+        self.entries = entries
+        self.rows = rows
+        self._changed = changed
+        self._late = late
+        entries.fetch(rows.id_cells)
+        self._is_known = np.array([id in entries.tests for id in rows.id_cells], dtype=bool)
+        self._revised: Floats | None = None
+        self.news = comparing.News()
+        self.doubts: list[Notice] = []  # about the data, which the book's history repeats
 
-    def run(self, changed: str, late: str) -> pd.DataFrame:
-        entries, rows, settings = self._entries, self._rows, self._header.settings
-        new = np.flatnonzero(rows.is_row & ~self._is_known)
-        state_rows.refuse_lookalikes(entries.db, "tests", [rows.ids[row] for row in new.tolist()])
-        news = comparing.compare(entries, rows, self._known, changed)
-        if len(new) or news.arriving or news.gained:
-            self._advance(new, news, late)
-            again = [rows.stored[row] for row in (*new.tolist(), *news.arriving)]
-            if settings.stops.any or not settings.procedure.plans_ahead:
-                again = rows.stored  # a stop or a revision may have reached any of them
-            self._known |= entries.find(again, *self._results)
-        return self._annotate(news.kept)
+    def run(self, behind: Bools | None = None) -> None:
+        """Observe the results that have come, test the new rows, and write all that.
 
-    def _advance(self, new: Ints, news: comparing.News, late: str) -> None:
-        entries, header, rows = self._entries, self._header, self._rows
-        self._refuse_unfinished(new)
-        self._refuse_early_ends([*news.arriving, *news.gained.get("end", ())])
-        gained = sorted({row for some in news.gained.values() for row in some})
-        touched = np.unique(rows.codes[np.union1d(new, gained).astype(np.int64)]).tolist()
-        # The first table says what the moments of all earlier tests are measured in.
-        keys = [rows.keys[k] for k in touched] if header.reading else None
-        arriving = {rows.stored[row]: self._known[rows.stored[row]][2] for row in news.arriving}
-        state = entries.pages.read(keys, arriving)
-        state = self._observe(continuation.adopt(state, self._table, header.settings.form), news)
-        self._refuse_lookalike_batches(state)
-        for role, some in news.gained.items():
-            update = f"UPDATE tests SET {quoted([role])} = ? WHERE id = ?"
-            entries.db.executemany(update, [(rows.cells[role][k], rows.stored[k]) for k in some])
-        state = self._close_groups(state, gained, news.observed)
-        done, new = self._test(state, new, late)
-        header.reading = done.state.reading
-        header.columns = history.name_columns(header, rows.id_columns, self._table)
-        header.write(entries.db)
-        entries.keep(done.state, done.results.get("revised"))
-        self._record(done, new)
-
-    def _observe(self, state: State, news: comparing.News) -> State:
-        """Take the results that have come, by their ends and then in the order of planning."""
-        shelf, rows, ends = (
-            StreamCache(self._entries.settings, state),
-            self._rows,
-            self._rows.cells.get("end"),
-        )
-
-        def turn(row: int) -> tuple[Hashable, int]:
-            return 0 if ends is None else names.restore(ends[row]), self._known[rows.stored[row]][1]
-
-        with collect_notices() as notices:
-            for row in sorted(news.arriving, key=turn):
-                end = rows.end_of(row) if shelf.is_running(id := rows.ids[row]) else None
-                self._entries.observe(shelf, id, self._table.values[row], end, None)
-        self.notices += notices
-        return shelf.whole()
-
-    def _close_groups(self, state: State, gained: list[int], observed: set[int]) -> State:
-        """Shut out new rows that would use a result which, as now turns out, they may not.
-
-        Tests that came by `test`, `plan` or `observe` were booked without their metadata.
+        A replay has only the rows that brought news, so it says which stood `behind` others.
         """
-        table, rows = self._table, self._rows
-        for row in gained:
-            k, label, moment = state.keys[rows.keys[rows.codes[row]]], None, None
-            if table.form.axis == GROUPS:
-                role = "batch" if table.batch else "time"
-                if (cell := rows.cells.get(role, [None] * (row + 1))[row]) is None:
-                    continue
-                if table.batch and table.batch.labels is not None:
-                    label = names.restore(cell)
-                else:
-                    moment = (table.batch or table.times["time"]).values[[row]]
-            elif row in observed and (moment := rows.end_of(row)) is not None:
-                lag = table.times.get("lag")
-                moment = moment if lag is None else moments.add(moment, lag.values[[row]])
-            state = continuation.close(state, k, label, moment)
+        entries = self.entries
+        rows = self.rows
+        new = np.flatnonzero(rows.has_id & ~self._is_known)
+        entries.refuse_lookalikes("tests", [rows.ids[row] for row in new.tolist()])
+        self.news = comparing.compare(entries, rows, np.flatnonzero(self._is_known), self._changed)
+        if not len(new) and not self._has_news():
+            return
+
+        entries.begin_writing()
+        suspicions = []
+        if len(new) and not entries.is_replay:
+            suspicions = new_ids.check(entries, rows, new, bool(self._is_known.any()))
+        self._refuse_unfinished(new)
+        self._refuse_early_ends()
+        state = self._take_news(self._read_state(new))
+
+        if behind is None:
+            behind = late.find_behind(rows, self._is_known)
+        too_late = self._find_late(state, new, behind)
+        if len(too_late):
+            late.report(entries, rows, too_late, self._late, suspicions)
+        on_time = np.setdiff1d(new, too_late, assume_unique=True)
+        newly_skipped = self._note_skipped(too_late, on_time)
+        if not (len(on_time) or len(newly_skipped) or self._has_news()):
+            return
+
+        state = self._test(state, on_time)
+        self._update_header(state, on_time)
+        self._log(np.union1d(on_time, newly_skipped), behind)
+        entries.save(state, self._revised)
+        if not entries.is_replay:
+            pacing.check_long_pending(entries)
+
+    def _has_news(self) -> bool:
+        """Tell whether the table changes any recorded test."""
+        return bool(len(self.news.rows()))
+
+    def _tests_with_news(self) -> list[TestRecord]:
+        """List the pending tests that the state must hold."""
+        return [self._test_of(row) for row in (*self.news.arriving, *self.news.moved)]
+
+    def _test_of(self, row: int) -> TestRecord:
+        return self.entries.tests[self.rows.id_cells[row]]
+
+    def _read_state(self, new: Ints) -> State:
+        """Read the streams that this table changes, and check that it reads like earlier ones."""
+        entries = self.entries
+        header = entries.header
+        table = self.rows.table
+        gains_labels = (
+            table.batch is not None
+            and table.batch.kind == "label"
+            and header.kind_of("batch") == "number"
+        )
+        if header.reading is None:
+            # The first table says what the moments of all earlier tests are measured in.
+            state = entries.states.read_all()
+        elif gains_labels:
+            state = batches.turn_into_labels(entries, entries.states.read_all())
+            books.warn_of_labels_among_numbers(table.columns["batch"].title)
+        else:
+            keys = set(self.rows.keys_of(np.union1d(new, self.news.rows())))
+            state = entries.states.read(keys, self._tests_with_news())
+        state = continuation.adopt(state, table, header.settings.form)
+        batches.refuse_lookalikes(table.batch, state)
         return state
 
+    def _take_news(self, state: State) -> State:
+        """Move ends, fill in metadata, and observe results by their ends and then as planned."""
+        entries = self.entries
+        rows = self.rows
+        news = self.news
+        ends = rows.cells.get("end")
+        if ends is not None:
+            state = entries.move_ends(state, {rows.id_cells[row]: ends[row] for row in news.moved})
+        had_results = {row for row in news.gained if self._test_of(row).status == OBSERVED}
+        for row, roles in news.gained.items():
+            gained = {role: rows.cells[role][row] for role in roles}
+            entries.change(self._test_of(row)._replace(**gained))
+
+        def turn(row: int) -> tuple[float, int]:
+            end = 0 if ends is None else to_number(ends[row])
+            return end, self._test_of(row).number
+
+        arriving = np.array(sorted(news.arriving, key=turn), dtype=np.int64)
+        ids = [rows.id_cells[row] for row in arriving.tolist()]
+        state = entries.observe(state, ids, rows.table.values[arriving], rows.ends_of(arriving))
+        for row in news.gained:
+            state = self._close_group(state, row, row in had_results)
+        return state
+
+    def _close_group(self, state: State, row: int, had_result: bool) -> State:
+        """Shut out new rows that would use a result which, as now turns out, they may not.
+
+        A test that came by `test`, `plan` or `observe` was booked without its metadata.
+        """
+        rows = self.rows
+        table = rows.table
+        only = np.array([row])
+        label: Hashable = None
+        moment = None
+        if table.form.axis == GROUPS:
+            if table.batch is not None and table.batch.labels is not None:
+                label = from_cell(rows.cells["batch"][row])
+            elif table.batch is not None:
+                moment = table.batch.values[only]
+            elif "time" in table.times:
+                moment = table.times["time"].values[only]
+        elif had_result:
+            moment = rows.ends_of(only)
+            if moment is not None and "lag" in table.times:
+                moment = moments.add(moment, table.times["lag"].values[only])
+        (key,) = rows.keys_of(only)
+        return continuation.close(state, state.keys[key], label, moment)
+
     def _refuse_unfinished(self, new: Ints) -> None:
-        settings, empty = self._header.settings, new[np.isnan(self._table.values[new])]
+        settings = self.entries.settings
+        table = self.rows.table
+        empty = new[np.isnan(table.values[new])]
         if len(empty) and (settings.procedure.in_order or not settings.procedure.plans_ahead):
-            self._table.columns[settings.value_role].refuse(
+            table.columns[settings.value_role].refuse(
                 empty,
                 "is empty for new tests",
                 f"{settings.method} has no pending tests. Leave those rows out until their "
                 "results are in, or use lord or saffron.",
             )
 
-    def _refuse_early_ends(self, ended: list[int]) -> None:
-        table, at = self._table, np.unique(np.array(ended, dtype=np.int64))
-        if "end" in table.times:
-            start, end = moments.align(
-                table.times["time"].values[at], table.times["end"].values[at]
-            )
-        elif "end" in table.counts and len(at):
-            query = "SELECT number, row_number() OVER (PARTITION BY stream ORDER BY number)"
-            places = dict(self._entries.db.execute(f"{query} FROM tests"))
-            numbers = [self._known[self._rows.stored[row]][1] for row in at.tolist()]
-            start, end = np.array([places[number] for number in numbers]), table.counts["end"][at]
-        else:
+    def _refuse_early_ends(self) -> None:
+        """Refuse the ends that recorded tests gain, if they come before those tests' starts."""
+        table = self.rows.table
+        gaining = [row for row, roles in self.news.gained.items() if "end" in roles]
+        if not gaining:
             return
-        if (end < start).any():
-            advice = "A test cannot end before its time, or without time before its own row."
-            table.columns["end"].refuse(at[end < start], "is too early", advice)
+        if "end" in table.times:
+            starts, ends = moments.align(
+                table.times["time"].values[gaining], table.times["end"].values[gaining]
+            )
+        else:
+            places = self.entries.store.places_in_streams()
+            starts = np.array([places[self._test_of(row).number] for row in gaining])
+            ends = table.counts["end"][gaining]
+        if (ends < starts).any():
+            table.columns["end"].refuse(
+                np.array(gaining)[ends < starts],
+                "is too early",
+                "A test cannot end before its time, or without time before its own row.",
+            )
 
-    def _refuse_lookalike_batches(self, state: State) -> None:
-        batch = self._table.batch
-        if batch is not None and batch.labels is not None:
-            seen = {label for some in state.clock.labels.values() for label in some}
-            new = [labels.check(label, "batch") for label in batch.labels if label not in seen]
-            names.refuse_lookalikes("batch", new, seen)
+    def _find_late(self, state: State, new: Ints, behind: Bools) -> Ints:
+        if not len(new):
+            return new
+        settings = self.entries.settings
+        rest = new[~behind[new]]
+        found = find_late_rows(settings, _with_group_ended(state), self.rows.table, rest, self._is_known)
+        return np.union1d(found, new[behind[new]])
 
-    def _test(self, state: State, new: Ints, late: str) -> tuple[tables.Run, Ints]:
-        """Run the new rows, without those that come too late for their group."""
-        settings, hidden = self._entries.settings, self._is_late_unseen(state, new)
-        closed, new = new[hidden].tolist(), new[~hidden]
-        while True:
-            some, ids = self._rows.take(new)
-            try:
-                with collect_notices() as notices:
-                    done = tables.run(settings, state, some, remember=True, id=ids)
-                break
-            except ValueError as error:
-                if (at := continuation.closed_rows(error)) is None:
-                    raise
-                closed, new = closed + new[at].tolist(), np.delete(new, at)
-        if closed:
-            ids_late = [self._rows.ids[row] for row in sorted(closed)]
-            _report_late(ids_late, late, settings, self._table.form.axis == ROWS)
-        tables.check_savable(settings, state, done.state)
-        self.notices += notices
-        return done, new
+    def _note_skipped(self, too_late: Ints, on_time: Ints) -> Ints:
+        """Keep the book's list of skipped ids. Give the late rows that it did not have as they are."""
+        rows = self.rows
+        self.entries.store.forget_skipped([rows.id_cells[row] for row in on_time.tolist()])
+        if not len(too_late):
+            return too_late
+        ids = [rows.id_cells[row] for row in too_late.tolist()]
+        keys = [to_cell(key) for key in rows.keys_of(too_late)]
+        is_new = late.note_skipped(self.entries, ids, keys, self._contents(too_late))
+        return too_late[is_new]
 
-    def _is_late_unseen(self, state: State, new: Ints) -> Bools:
-        """Mark the late rows that the engine, which sees only the new ones, would let in."""
-        table, rows = self._table, self._rows
-        if table.form.axis == ROWS and table.form.lag is None:
-            # Its lag or end counts rows, so a row cannot go before one that is recorded.
-            latest = np.full(len(rows.keys), -1)
-            np.maximum.at(latest, rows.codes[self._is_known], np.flatnonzero(self._is_known))
-            return new < latest[rows.codes[new]]
-        marks = table.times.get("time") or table.batch
-        if marks is None or marks.values.dtype.kind != "f":
-            return np.zeros(len(new), dtype=bool)
-        # A batch of 0.3 may come back from a file one digit higher.
-        ends = np.append(np.where(state.clock.started, state.clock.last, np.nan), np.nan)
-        last = ends.astype(float)[[state.keys.get(key, -1) for key in rows.keys]][rows.codes[new]]
-        return (marks.values[new] > last) & np.isclose(marks.values[new], last, 4e-15, 0)
+    def _contents(self, some: Ints) -> list[object]:
+        """Give all that the table says of each of these rows' tests."""
+        return list(zip(*self.rows.for_log(some).values(), strict=True))
 
-    def _record(self, done: tables.Run, new: Ints) -> None:
-        rows, planned = self._rows, np.arange(len(new)) if done.rows is None else done.rows
-        codes = rows.codes[new[planned]]
-        # Streams stay interleaved as in the table, while each keeps its order of planning.
-        places = np.empty(len(planned), dtype=np.int64)
-        places[np.argsort(codes, kind="stable")] = planned[np.lexsort((planned, codes))]
-        order = np.argsort(places)
-        at = new[planned[order]]
-        self._entries.add(
-            [rows.ids[row] for row in at.tolist()],
-            [rows.keys[k] for k in codes[order].tolist()],
-            self._table.values[at],
-            {name: cells[order] for name, cells in done.results.items() if name in RESULTS},
-            {role: cells[at].tolist() for role, cells in rows.cells.items()},
+    def _test(self, state: State, new: Ints) -> State:
+        if not len(new):
+            return state
+        tested, state = self._advance(state, new)
+        if not self.entries.is_replay:
+            with collect_notices() as notices:
+                tables.diagnose(self.entries.settings, tested)
+            pass_on(notices)
+            self.doubts += notices
+        self._revised = tested.results.get("revised")
+        return state
+
+    def _advance(self, state: State, new: Ints) -> tuple[tables.Tested, State]:
+        """Give new rows their thresholds and decisions, and record them as tests."""
+        rows = self.rows
+        settings = self.entries.settings
+        tested = tables.advance(settings, _with_group_ended(state), rows.table.take(new))
+        ids = labels.as_array([rows.ids[row] for row in new.tolist()])
+        after = tables.remember(settings, tested, ids)
+        tables.check_savable(settings, state, after)
+
+        planned = np.arange(len(new)) if tested.rows is None else tested.rows
+        order = _interleave(planned, rows.streams[new[planned]])
+        in_order = new[planned[order]]
+        self.entries.add(
+            after,
+            ids=[rows.ids[row] for row in in_order.tolist()],
+            keys=rows.keys_of(in_order),
+            values=rows.table.values[in_order],
+            results={n: cells[order] for n, cells in tested.results.items() if n in RESULT_FIELDS},
+            cells={role: cells[in_order].tolist() for role, cells in rows.cells.items()},
         )
+        return tested, after
 
-    def _annotate(self, kept: bool) -> pd.DataFrame:
-        settings, rows, width = self._header.settings, self._rows, len(self._outputs)
-        found = [self._known.get(id) for id in rows.stored]
-        self._table.is_test = is_test = np.array([row is not None for row in found], dtype=bool)
-        cells = np.array([row[-width:] for row in found if row], dtype=float).reshape(-1, width)
-        results = {
-            name: history.as_result(name, column)
-            for name, column in zip(self._outputs, cells.T, strict=True)
-        }
-        at = np.flatnonzero(is_test)
-        result = output.annotate(rows.frame, rows.earlier, settings, self._table, results, at)
-        record, stages = records(result)[settings.prefix], np.full(len(found), np.nan)
-        stages[at] = results["stage"]
-        whole = not kept and bool((is_test == rows.is_row).all())
-        record["synced"] = "in order" if whole and self._shows_order(stages) else "otherwise"
-        record["waited"] = self._header.waited
-        record["guarantee"] = claim(record)
-        return result
+    def _update_header(self, state: State, new: Ints) -> None:
+        header = self.entries.header
+        header.reading = state.reading
+        if not header.columns:
+            opening.check_names(header, self.rows.names)
+            header.columns = self.rows.names
+        batches.note_categories(header, self.rows.table.batch)
+        pacing.check_jumps(header, self.rows, new)
+        header.doubts |= {notice.kind: notice.headline for notice in self.doubts}
 
-    def _shows_order(self, stages: Floats) -> bool:
-        """Tell whether the metadata gives the order in which the book got these results."""
-        lineup = timeline.line_up(self._table, self._table.streams, len(self._rows.keys))
-        found, owners = stages[timeline.stage_order(self._table, lineup)], streams_of(lineup.bounds)
-        known = ~np.isnan(found)
-        return not ((np.diff(found[known]) < 0) & (np.diff(owners[known]) == 0)).any()
+    def _log(self, new: Ints, behind: Bools) -> None:
+        logged = np.union1d(new, self.news.rows())
+        rows = self.rows.for_log(logged)
+        if behind[logged].any():
+            flags: list[Cell] = [1 if flag else None for flag in behind[logged].tolist()]
+            rows[BEHIND] = flags
+        self.entries.log("sync", rows, self._changed, self._late)
 
 
-def _report_late(ids: Sequence[Hashable], late: str, settings: Settings, by_rows: bool) -> None:
-    headline = (
-        f"These new tests belong in or before a group that is already planned: {show_some(ids)}."
-    )
-    reason = "That group's budget has been shared out."
-    if late == "skip":
-        warn(
-            "late_rows_skipped",
-            headline,
-            f"{reason} They were not tested, and are not in the book.",
-        )
-        return
-    move = (
-        "Put them last, with a lag that rises by at most 1 a row"
-        if by_rows
-        else "Give them a later batch or time"
-    )
-    ahead = (
-        " To avoid it, sync rows when their tests start, with the result empty, or make the book "
-        "with one_by_one=True, which lets rows join the latest group."
-    )
-    avoidable = settings.procedure.plans_ahead and not settings.one_by_one
-    raise ValueError(
-        f"{headline} {reason} {move}, or pass late='skip' to leave them out." + ahead * avoidable
-    )
+def _with_group_ended(state: State) -> State:
+    """Let new rows begin a group of their own, as by `plan`, where `end` counts rows.
+
+    One call would put them into the group of the tests that still run, so no test could ever
+    start while another ran.
+    """
+    form = state.reading.form if state.reading else None
+    if form is None or form.axis != ROWS or "end" not in form.roles:
+        return state
+    clock = state.clock
+    return state._replace(clock=clock._replace(fresh=clock.fresh | (clock.started & ~clock.open)))
+
+
+def _interleave(planned: Ints, streams: Ints) -> Ints:
+    """Order tests so that streams alternate as in the table, and each keeps its order of planning.
+
+    `planned` has their rows, stream by stream in the order of planning, and `streams` their streams.
+    """
+    slots = np.empty(len(planned), dtype=np.int64)
+    slots[np.argsort(streams, kind="stable")] = planned[np.lexsort((planned, streams))]
+    return np.argsort(slots)

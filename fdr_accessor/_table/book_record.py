@@ -50,13 +50,13 @@ class ShownCorrection(TypedDict):
 
 class BookRecord(TypedDict):
     source: Literal["sync", "history"]
-    id: list[str]  # the names of the id columns
+    id: list[object]  # the names of the id columns, as plain JSON
     tests: int  # in the whole book
     late: int  # the rows that the whole book skipped as late, and has not tested since
     corrections: int  # the rows of `Logbook.corrections()`
     latest_corrections: list[ShownCorrection]  # at most 50, oldest first
     figures: dict[str, str]  # a number for each row, packed: read them with `figure`
-    look: NotRequired[str]  # the name of the column of looks, if the book watches its tests
+    look: NotRequired[object]  # the name of the column of looks, if the tests are watched
 
 
 def pack(figures: Mapping[Figure, ArrayLike]) -> dict[str, str]:
