@@ -4,8 +4,6 @@ import re
 import tempfile
 import unicodedata
 from collections.abc import Hashable
-from contextlib import closing
-from pathlib import Path
 
 import pandas as pd
 
@@ -15,10 +13,9 @@ from fdr_accessor._command.deciding import Decider, Decisions
 from fdr_accessor._command.request import Request
 from fdr_accessor._command.table import FileTable, find
 from fdr_accessor._command.writing import is_same_file
-from fdr_accessor._logbook import database, ids, state_rows
+from fdr_accessor._logbook import for_command
 from fdr_accessor._logbook.book import Logbook
 from fdr_accessor._messages import collect_notices, name_row, show
-from fdr_accessor._saving import document
 
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")  # as Python writes one, and within 64 bits
 
@@ -46,15 +43,13 @@ class Syncer(Decider):
 
         method = request.method
         self.ids = request.id
-        header = _read_header(path, timeout)
+        header = for_command.describe(path, timeout)
         self.is_new = header is None
         if header is not None:
-            method = method or header.settings.method
+            method = method or header.method
             self.ids = self.ids or [str(name) for name in header.id]
-            if method == header.settings.method:
-                remembered = dict(header.settings.options)
-                remembered.pop("missing", None)  # a book sets this itself
-                options = remembered | options
+            if method == header.method:
+                options = header.options | options
         elif not self.ids:
             raise ValueError(f"There is no logbook {path!r} yet. To create it, add --id COLUMN.")
         if options.get("p") == columns.CONVERTED:
@@ -116,17 +111,6 @@ class Syncer(Decider):
         )
 
 
-def _read_header(path: str, timeout: float) -> state_rows.Header | None:
-    """Read the book's settings, or give None if there is no book yet."""
-    if not Path(path).exists():
-        return None
-    with closing(database.Database(path, timeout, False)) as file, file.transaction(False) as db:
-        if database.is_blank(db):
-            return None
-        database.check_version(db)
-        return state_rows.read_header(db, document.read_call(state_rows.saved_header(db), {})[0])
-
-
 def _refuse_guessed_letters(table: FileTable, places: set[int]) -> None:
     for place in places:
         if not "".join(table.cells.iloc[:, place]).isascii():
@@ -166,5 +150,5 @@ def _refuse_rewritten(cells: pd.Series, new: set[str], absent: set[str | None]) 
 
 def _sense(text: Hashable) -> Hashable:
     """Give what is left of a label after a trip through a spreadsheet or another system."""
-    sense = ids.likeness(text)
+    sense = for_command.likeness(text)
     return unicodedata.normalize("NFC", str(text)) if sense is None else sense

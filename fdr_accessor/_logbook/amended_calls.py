@@ -1,4 +1,4 @@
-"""A book's calls as they should have been. The log is never edited: corrections are laid over it."""
+"""A book's calls as they should have been. Corrections are laid over the log, which stays."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence

@@ -147,7 +147,9 @@ def _report(entries: Entries, rows: Rows, differences: list[_Difference], change
             f"{argument('look')} to watch it."
         )
     if "end" in fields and not entries.header.is_watched:
-        steps.append("Only a pending test's end may move, and not to before its first recorded end.")
+        steps.append(
+            "Only a pending test's end may move, and not to before its first recorded end."
+        )
     raise ValueError(" ".join([problem, *steps]))
 
 

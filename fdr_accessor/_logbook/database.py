@@ -24,7 +24,9 @@ class Database:
             error = IsADirectoryError if self._path.is_dir() else OSError
             raise error(self._message("it is not a regular file"))
         if not (create or self._path.exists()):
-            raise FileNotFoundError(self._message("there is no such file; Logbook(...) creates one"))
+            raise FileNotFoundError(
+                self._message("there is no such file; Logbook(...) creates one")
+            )
         self._lock = threading.RLock()
         self._process = os.getpid()
         mode = "rwc" if create else "rw"
@@ -42,7 +44,9 @@ class Database:
     def transaction(self, write: bool) -> Iterator[sqlite3.Connection]:
         """Commit if the block ends, and else undo it. A writer shuts out others from the start."""
         if os.getpid() != self._process:
-            raise RuntimeError(self._message("another process opened it; open it again in this one"))
+            raise RuntimeError(
+                self._message("another process opened it; open it again in this one")
+            )
         if not self._lock.acquire(timeout=self._timeout):
             raise self._busy()
         try:
@@ -90,7 +94,9 @@ class Database:
         except Damaged as error:
             raise ValueError(self._message(str(error))) from None
         except UnicodeDecodeError as error:  # as when SQLite quotes a damaged name
-            raise ValueError(self._message(str(damaged("it holds text that is not UTF-8")))) from error
+            raise ValueError(
+                self._message(str(damaged("it holds text that is not UTF-8")))
+            ) from error
         except sqlite3.DatabaseError as error:
             raise self._explain(error) from error
 

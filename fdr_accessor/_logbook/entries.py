@@ -28,7 +28,9 @@ class Entries:
     A call that is being `replayed` keeps its number and its time, and is not logged again.
     """
 
-    def __init__(self, store: Store, header: BookHeader, replayed: LoggedCall | None = None) -> None:
+    def __init__(
+        self, store: Store, header: BookHeader, replayed: LoggedCall | None = None
+    ) -> None:
         self.store = store
         self.header = header
         self.states = StateRows(store, header)
@@ -115,7 +117,7 @@ class Entries:
         return self.delay_results(state, ends)
 
     def delay_results(self, state: State, ends: Mapping[Cell, Cell]) -> State:
-        """Let the results of pending tests, by id, be used as if the tests ended at these moments."""
+        """Let the results of pending tests, by id, be used as if they ended at these moments."""
         if not ends:
             return state
         lags = None

@@ -86,7 +86,9 @@ def _describe_blocker(entries: Entries, rows: Rows, row: int) -> str:
 
     blocker = None
     role = roles[0]
-    if "batch" in rows.cells and (role == "time" or header.kind_of("batch") in ("label", "ordered")):
+    if "batch" in rows.cells and (
+        role == "time" or header.kind_of("batch") in ("label", "ordered")
+    ):
         blocker = store.test_in_batch(stream, rows.cells["batch"][row])
     if blocker is not None:
         role = "batch"

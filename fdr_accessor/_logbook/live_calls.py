@@ -122,7 +122,11 @@ def _find_new(entries: Entries, ids: list[Hashable], by: Hashable) -> list[Hasha
 
 
 def _add(
-    entries: Entries, ids: list[Hashable], key: Hashable, call: Literal["test", "plan"], value: float
+    entries: Entries,
+    ids: list[Hashable],
+    key: Hashable,
+    call: Literal["test", "plan"],
+    value: float,
 ) -> None:
     entries.refuse_lookalikes("tests", ids)
     cache = StreamCache(entries.settings, entries.states.read([key]))

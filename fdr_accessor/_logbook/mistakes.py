@@ -174,7 +174,9 @@ class Mistakes:
         cell = to_cell(check_id(id, len(self._entries.header.id)))
         if not self._calls.mentions.get(cell):
             shared = lookalikes.shared_cell(id)
-            similar = [from_cell(each) for each in self._entries.store.labels_like("tests", [shared])]
+            similar = [
+                from_cell(each) for each in self._entries.store.labels_like("tests", [shared])
+            ]
             hint = f" It has {show(similar[0])}." if similar else ""
             raise ValueError(
                 f"{argument(name)} names {show(id)}, but the book has no test with that id.{hint}"

@@ -61,7 +61,9 @@ def _check_rewritten(entries: Entries, rows: Rows, new: Ints, repeats_others: bo
 def _has_same_content(entries: Entries, rows: Rows, row: int, test: TestRecord) -> bool:
     # A watched test's values are those of its looks, and its rows have none here.
     value = rows.table.values[row].item()
-    if not entries.header.is_watched and not is_same(test.value, None if np.isnan(value) else value):
+    if not entries.header.is_watched and not is_same(
+        test.value, None if np.isnan(value) else value
+    ):
         return False
     if rows.keys_of(np.array([row])) != [entries.key_of(test)]:
         return False

@@ -1,8 +1,6 @@
-"""Signs that a book's pace is broken: a batch far ahead of all others, or results that never come."""
+"""Signs that a book's pace is broken: a batch far ahead of the rest, or results that never come."""
 
 from collections.abc import Sequence
-
-import numpy as np
 
 from fdr_accessor._arguments.form import TIMES
 from fdr_accessor._arrays.types import Ints

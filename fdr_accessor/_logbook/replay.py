@@ -125,7 +125,9 @@ class _LoggedTables:
         ids = [from_cell(cell) for cell in logged["id"]]
         columns = {
             self._settings.value_role: pd.Series(logged["value"], dtype=float),
-            "by": pd.Series(labels.as_array([from_cell(cell) for cell in logged["by"]]), dtype=object),
+            "by": pd.Series(
+                labels.as_array([from_cell(cell) for cell in logged["by"]]), dtype=object
+            ),
         }
         for role in self._roles:
             if role == "batch":

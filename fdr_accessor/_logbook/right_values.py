@@ -40,7 +40,9 @@ def read_right_values(entries: Entries, table: object) -> RightValues:
     ids, id_cells = read_ids(entries, frame, id_columns)
 
     cells: dict[str, Labels] = {}
-    named = {role: names for role, names in header.named_columns().items() if role != "id" and names}
+    named = {
+        role: names for role, names in header.named_columns().items() if role != "id" and names
+    }
     for role, names in named.items():
         columns = _find_columns(header, frame, role, names)
         if columns:

@@ -137,7 +137,7 @@ def respell_keys(entries: Entries, keys: Sequence[Hashable]) -> list[Hashable]:
 
 
 def cells_of(header: BookHeader, table: Table) -> dict[str, Labels]:
-    """Give each row's metadata and settings as cells. The table's batches become the book's kind."""
+    """Give each row's metadata and settings as cells. The batches take the book's kind."""
     cells = {role: to_cells(read.values, read.missing) for role, read in table.times.items()}
     for role, counts in table.counts.items():
         cells[role] = to_cells(counts, is_missing(table.columns[role].cells))
@@ -156,7 +156,7 @@ def cells_of(header: BookHeader, table: Table) -> dict[str, Labels]:
 
 
 def _settings_for(header: BookHeader, frame: pd.DataFrame) -> Settings:
-    """Give settings that read the columns which the first table had, whatever this one has gained."""
+    """Give settings that read the first table's columns, whatever this one has gained."""
     settings = header.settings
     if header.reading is None:
         return settings

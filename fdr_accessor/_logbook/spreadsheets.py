@@ -69,7 +69,9 @@ def resembles(new: Hashable, recorded: Hashable) -> bool:
         return False
     if shape_of(new) == shape_of(recorded):
         return False  # two dates that are written in one way are two dates
-    return any(_is_one_day(a, b) for a in _days(_tidy_text(new)) for b in _days(_tidy_text(recorded)))
+    return any(
+        _is_one_day(a, b) for a in _days(_tidy_text(new)) for b in _days(_tidy_text(recorded))
+    )
 
 
 def _outline(id: Hashable) -> Hashable:

@@ -32,7 +32,7 @@ class StateRows:
         return self._assemble(self._store.streams(None), self._store.all_parked())
 
     def read(self, keys: Iterable[Hashable], pending: Sequence[TestRecord] = ()) -> State:
-        """Give the streams with these keys and those of these pending tests, which may be parked."""
+        """Give the streams of these keys and of these pending tests, which may be parked."""
         numbers = self._store.stream_numbers([to_cell(key) for key in keys])
         leaving = Counter(test.stream for test in pending)
         streams = self._store.streams([*numbers.values(), *leaving])
@@ -83,7 +83,11 @@ class StateRows:
                 saved = _join([json.loads(record.state) for record in streams])
                 state = states.read(settings, self._header.reading, saved, whole=False)
                 entries = [
-                    (places[test.stream], from_cell(test.id), parts.Parked(**json.loads(test.record)))
+                    (
+                        places[test.stream],
+                        from_cell(test.id),
+                        parts.Parked(**json.loads(test.record)),
+                    )
                     for test in parked
                 ]
                 state = parts.unpark(state, entries)

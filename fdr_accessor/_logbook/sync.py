@@ -194,11 +194,13 @@ class Sync:
             return new
         settings = self.entries.settings
         rest = new[~behind[new]]
-        found = find_late_rows(settings, _with_group_ended(state), self.rows.table, rest, self._is_known)
+        found = find_late_rows(
+            settings, _with_group_ended(state), self.rows.table, rest, self._is_known
+        )
         return np.union1d(found, new[behind[new]])
 
     def _note_skipped(self, too_late: Ints, on_time: Ints) -> Ints:
-        """Keep the book's list of skipped ids. Give the late rows that it did not have as they are."""
+        """Keep the book's list of skipped ids. Give the late rows that are news to it."""
         rows = self.rows
         self.entries.store.forget_skipped([rows.id_cells[row] for row in on_time.tolist()])
         if not len(too_late):
@@ -281,7 +283,7 @@ def _with_group_ended(state: State) -> State:
 def _interleave(planned: Ints, streams: Ints) -> Ints:
     """Order tests so that streams alternate as in the table, and each keeps its order of planning.
 
-    `planned` has their rows, stream by stream in the order of planning, and `streams` their streams.
+    `planned` has their rows, stream by stream as planned, and `streams` has their streams.
     """
     slots = np.empty(len(planned), dtype=np.int64)
     slots[np.argsort(streams, kind="stable")] = planned[np.lexsort((planned, streams))]

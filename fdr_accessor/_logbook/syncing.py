@@ -3,6 +3,7 @@
 import pandas as pd
 
 from fdr_accessor._diagnostics import books
+from fdr_accessor._diagnostics.counts import kept_notices
 from fdr_accessor._logbook import looks, results
 from fdr_accessor._logbook.entries import Entries
 from fdr_accessor._logbook.rows import read_rows
@@ -36,6 +37,7 @@ def _sync_frame(entries: Entries, frame: pd.DataFrame, changed: str, late: str) 
     if header.is_watched:
         frame = output.without(frame, _earlier_watched_columns(entries, frame))
 
+    shown_before = kept_notices(frame)  # as versus_control made the table
     with collect_notices() as of_reading:
         rows = read_rows(entries, output.without(frame, earlier))
         if header.is_watched:
@@ -44,12 +46,12 @@ def _sync_frame(entries: Entries, frame: pd.DataFrame, changed: str, late: str) 
             rows.table.values = books.check_rounded_looks(title, rows.table.values)
     with collect_notices() as of_testing:
         job = (WatchedSync if header.is_watched else Sync)(entries, rows, changed, late)
-        job.doubts += of_reading
+        job.doubts += [*shown_before, *of_reading]
         job.run()
 
     notices = without_repeats([*of_reading, *of_testing])
     pass_on(notices)  # before the commit, as a warning may be made an error
-    return results.synced_table(job, frame, earlier, notices)
+    return results.synced_table(job, frame, earlier, [*shown_before, *notices])
 
 
 def _earlier_watched_columns(entries: Entries, frame: pd.DataFrame) -> list[str]:

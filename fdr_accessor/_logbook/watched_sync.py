@@ -91,7 +91,7 @@ class WatchedSync(Sync):
         return self._observe_until(state, np.inf)
 
     def _groups(self, new: Ints) -> list[tuple[float, Ints]]:
-        """Give the new rows by the moment of their planning: their start, or their batch's first."""
+        """Group the new rows by when they are planned: at their start, or their batch's first."""
         rows = self.rows
         starts = [to_number(cell) for cell in rows.cells["time"][new]]
         if "batch" in rows.cells:
@@ -134,14 +134,16 @@ class WatchedSync(Sync):
         self.entries.store.write(records)
 
     def _observe_until(self, state: State, moment: float) -> State:
-        """Observe the decisions up to a moment. Each may be used once its planned end has passed."""
+        """Observe the decisions up to a moment. None is usable before its planned end."""
         due = []
         while self._decisions and self._decisions[0].when <= moment:
             due.append(heapq.heappop(self._decisions))
         if not due:
             return state
         tests = [self.entries.tests[decision.id] for decision in due]
-        overdue = {test.id: test.look for test in tests if to_number(test.look) > to_number(test.end)}
+        overdue = {
+            test.id: test.look for test in tests if to_number(test.look) > to_number(test.end)
+        }
         state = self.entries.delay_results(state, overdue)
         values = np.array([decision.watched_p for decision in due])
         return self.entries.observe(state, [test.id for test in tests], values, None)
@@ -150,7 +152,9 @@ class WatchedSync(Sync):
         super()._update_header(state, new)
         header = self.entries.header
         cells = self.all_rows.cells
-        header.effects = [name for name in EFFECT_COLUMNS if name in cells or name in header.effects]
+        header.effects = [
+            name for name in EFFECT_COLUMNS if name in cells or name in header.effects
+        ]
         dates = cells["look"][self._recorded_rows].tolist()
         if not dates:
             return
@@ -189,7 +193,9 @@ def _as_plans(rows: Rows) -> Rows:
     """Take the looks out of rows, so that each only plans its test."""
     rows.table.values = np.full(len(rows), np.nan)
     rows.table.is_test = None
-    rows.cells = {role: cells for role, cells in rows.cells.items() if role not in looks.LOOK_FIELDS}
+    rows.cells = {
+        role: cells for role, cells in rows.cells.items() if role not in looks.LOOK_FIELDS
+    }
     return rows
 
 
