@@ -67,6 +67,8 @@ def show_cell(header: BookHeader, role: str, cell: Cell) -> str:
     value = as_value(header, role, cell)
     if isinstance(value, pd.Timestamp | pd.Timedelta):
         return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, float) and role != "value" and value.is_integer() and abs(value) < 1e15:
+        return show(int(value))
     return show(value)
 
 

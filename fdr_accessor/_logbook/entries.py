@@ -9,7 +9,7 @@ import numpy as np
 from fdr_accessor._arrays.types import Floats, Moments
 from fdr_accessor._calls import overview
 from fdr_accessor._core.rules import thresholds_of
-from fdr_accessor._diagnostics.planning import check_weak_results
+from fdr_accessor._diagnostics.review import warn_of_weak_rejection
 from fdr_accessor._engine import arrivals, live
 from fdr_accessor._engine.state import State
 from fdr_accessor._logbook import lookalikes, migration, schema
@@ -134,7 +134,9 @@ class Entries:
             return state
         labels = [from_cell(id) for id in ids]
         seen = arrivals.observe(self.settings, state, labels, values, ends)
-        check_weak_results(self.settings, values, seen.rejected)
+        weak = values[seen.rejected & (values > 0.5)]
+        if len(weak) and self.settings.value_role == "p":
+            warn_of_weak_rejection(self.settings, f"p = {weak[0]:.3g}")
         for place, id in enumerate(ids):
             test = self.tests[id]._replace(
                 status=OBSERVED,

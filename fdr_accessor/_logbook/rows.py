@@ -94,7 +94,9 @@ def read_rows(entries: Entries, frame: pd.DataFrame) -> Rows:
     id_columns = [resolve(frame, name, "id") for name in header.id]
     ids, id_cells = read_ids(entries, frame, id_columns)
     orders = header.reading.orders if header.reading else {}
-    table = read_table(frame, _settings_for(header, frame), orders, "part")
+    table = read_table(
+        frame, _settings_for(header, frame).changed(missing="pending"), orders, "part"
+    )
 
     value_role = header.settings.value_role
     values = table.columns[value_role]

@@ -137,10 +137,10 @@ class Store:
 
     def all_tests(self) -> list[TestRecord]:
         """Give every test, in the order of planning."""
-        return self._tests(self._db.execute("SELECT * FROM tests ORDER BY number"))
+        return self._tests(self._rows("SELECT * FROM tests ORDER BY number"))
 
     def first_test(self) -> TestRecord | None:
-        found = self._tests(self._db.execute("SELECT * FROM tests WHERE number = 1"))
+        found = self._tests(self._rows("SELECT * FROM tests WHERE number = 1"))
         return found[0] if found else None
 
     def find_tests(self, ids: Sequence[Cell]) -> dict[Cell, TestRecord]:
@@ -149,33 +149,33 @@ class Store:
 
     def pending_tests(self) -> list[TestRecord]:
         query = "SELECT * FROM tests INDEXED BY tests_pending WHERE status = 'pending'"
-        return sorted(self._tests(self._db.execute(query)), key=lambda test: test.number)
+        return sorted(self._tests(self._rows(query)), key=lambda test: test.number)
 
     def pending_since(self, call: int) -> list[TestRecord]:
         """Give the pending tests that were planned in this call or before it."""
         query = "SELECT * FROM tests INDEXED BY tests_pending WHERE status = 'pending'"
-        return self._tests(self._db.execute(f"{query} AND planned_in <= ?", (call,)))
+        return self._tests(self._rows(f"{query} AND planned_in <= ?", (call,)))
 
     def pending_with_other_threshold(self, stream: int, threshold: float) -> list[TestRecord]:
         query = "SELECT * FROM tests WHERE status = 'pending' AND stream = ? AND threshold != ?"
-        return self._tests(self._db.execute(query, (stream, threshold)))
+        return self._tests(self._rows(query, (stream, threshold)))
 
     def open_tests(self, stream: int) -> list[TestRecord]:
         """Give the tests whose decisions a method such as toad may still revise."""
         query = "SELECT * FROM tests WHERE final = 0 AND stream = ?"
-        return self._tests(self._db.execute(query, (stream,)))
+        return self._tests(self._rows(query, (stream,)))
 
     def furthest_test(
         self, stream: int, field: Literal["batch", "time", "number"]
     ) -> TestRecord | None:
         """Give a stream's test with the largest value of a field."""
         query = f"SELECT * FROM tests WHERE stream = ? ORDER BY {field} DESC, number LIMIT 1"
-        found = self._tests(self._db.execute(query, (stream,)))
+        found = self._tests(self._rows(query, (stream,)))
         return found[0] if found else None
 
     def test_in_batch(self, stream: int, batch: Cell) -> TestRecord | None:
         query = "SELECT * FROM tests WHERE stream = ? AND batch = ? LIMIT 1"
-        found = self._tests(self._db.execute(query, (stream, batch)))
+        found = self._tests(self._rows(query, (stream, batch)))
         return found[0] if found else None
 
     def places_in_streams(self) -> dict[int, int]:
@@ -192,7 +192,7 @@ class Store:
 
     def ids_outlined(self, cells: Sequence[Cell]) -> list[tuple[Cell, Cell]]:
         """Give the ids that are one of these cells or have it as their outline, after that cell."""
-        found = list(self._among("SELECT outline, id FROM tests WHERE outline IN", cells))
+        found = self._among("SELECT outline, id FROM tests WHERE outline IN", cells)
         found.extend(self._among("SELECT id, id FROM tests WHERE id IN", cells))
         return found
 
@@ -216,7 +216,7 @@ class Store:
     def streams(self, numbers: Iterable[int] | None) -> list[StreamRecord]:
         """Give these streams, or all, in the order of their numbers."""
         if numbers is None:
-            rows: Iterable[tuple] = self._db.execute("SELECT * FROM streams")
+            rows = self._rows("SELECT * FROM streams")
         else:
             rows = self._among("SELECT * FROM streams WHERE stream IN", list(set(numbers)))
         found = [
@@ -230,11 +230,11 @@ class Store:
         self._db.executemany("REPLACE INTO streams VALUES (?, ?, ?, ?, ?)", rows)
 
     def all_parked(self) -> list[ParkedRecord]:
-        return _parked_in_order(self._db.execute("SELECT rowid, * FROM parked"))
+        return _parked_in_order(self._rows("SELECT rowid, * FROM parked"))
 
     def parked(self, ids: Sequence[Cell], oldest: dict[int, int]) -> list[ParkedRecord]:
         """Give the parked tests with these ids, and the so many `oldest` of some streams."""
-        rows = list(self._among("SELECT rowid, * FROM parked WHERE id IN", ids))
+        rows = self._among("SELECT rowid, * FROM parked WHERE id IN", ids)
         query = "SELECT rowid, * FROM parked WHERE stream = ? ORDER BY anchor LIMIT ?"
         for stream, how_many in oldest.items():
             rows.extend(self._db.execute(query, (stream, how_many)))
@@ -280,7 +280,7 @@ class Store:
         if self.version == 1:
             return []
         query = "SELECT * FROM corrections ORDER BY number DESC LIMIT ?"
-        return _verified(CorrectionRecord, self._db.execute(query, (how_many,)))[::-1]
+        return _verified(CorrectionRecord, self._rows(query, (how_many,)))[::-1]
 
     def retired_ids(self, ids: Sequence[Cell]) -> set[Cell]:
         """Give those of these ids that a correction has removed or renamed."""
@@ -292,7 +292,7 @@ class Store:
     def _all(self, kind: type[_Row]) -> list[_Row]:
         if self.version == 1:
             return []
-        return _verified(kind, self._db.execute(f"SELECT * FROM {_TABLES[kind]} ORDER BY rowid"))
+        return _verified(kind, self._rows(f"SELECT * FROM {_TABLES[kind]} ORDER BY rowid"))
 
     def _tests(self, rows: Iterable[tuple]) -> list[TestRecord]:
         if self.version == 1:
@@ -302,11 +302,17 @@ class Store:
     def _one(self, query: str) -> int:
         return self._db.execute(query).fetchone()[0]
 
-    def _among(self, query: str, cells: Sequence[Cell]) -> Iterator[tuple]:
+    def _among(self, query: str, cells: Sequence[Cell]) -> list[tuple]:
         """Run a query that ends in IN, for any number of values."""
+        rows = []
         for start in range(0, len(cells), _MOST_PARAMETERS):
             some = cells[start : start + _MOST_PARAMETERS]
-            yield from self._db.execute(f"{query} ({_marks(len(some))})", some)
+            rows += self._rows(f"{query} ({_marks(len(some))})", some)
+        return rows
+
+    def _rows(self, query: str, parameters: Sequence[Cell] = ()) -> list[tuple]:
+        """Fetch all rows at once, as a query that an error cut short would keep its lock."""
+        return self._db.execute(query, parameters).fetchall()
 
     def _change_tables(self, statements: Iterable[str]) -> None:
         for statement in statements:

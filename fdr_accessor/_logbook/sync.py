@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 
 from fdr_accessor._arguments.form import GROUPS, ROWS
 from fdr_accessor._arrays import moments
@@ -143,12 +144,13 @@ class Sync:
         label: Hashable = None
         moment = None
         if table.form.axis == GROUPS:
-            if table.batch is not None and table.batch.labels is not None:
+            role = "batch" if table.batch else "time"
+            if role not in self.news.gained[row]:
+                return state
+            if table.batch and table.batch.labels is not None:
                 label = from_cell(rows.cells["batch"][row])
-            elif table.batch is not None:
-                moment = table.batch.values[only]
-            elif "time" in table.times:
-                moment = table.times["time"].values[only]
+            else:
+                moment = (table.batch or table.times["time"]).values[only]
         elif had_result:
             moment = rows.ends_of(only)
             if moment is not None and "lag" in table.times:
@@ -232,7 +234,7 @@ class Sync:
         settings = self.entries.settings
         tested = tables.advance(settings, _with_group_ended(state), rows.table.take(new))
         ids = labels.as_array([rows.ids[row] for row in new.tolist()])
-        after = tables.remember(settings, tested, ids)
+        after = tables.remember(settings, tested, pd.Series(ids, tested.table.frame.index, object))
         tables.check_savable(settings, state, after)
 
         planned = np.arange(len(new)) if tested.rows is None else tested.rows

@@ -150,9 +150,9 @@ def flip(path, at, bits=1):
 HARMS = {
     "nor any SQLite file": lambda path: path.write_text("id,p\n" * 99),
     "not a logbook; name": lambda path: edit(path, "PRAGMA application_id = 0"),
-    "newer than": lambda path: edit(path, "PRAGMA user_version = 2"),
+    "newer than": lambda path: edit(path, "PRAGMA user_version = 3"),
     "damaged": lambda path: path.write_bytes(path.read_bytes()[:-5000]),
-    "damaged .row 1 missing": lambda path: flip(path, path.read_bytes().rindex(b"exp-7")),
+    "damaged .row 1 missing": lambda path: flip(path, path.read_bytes().index(b"exp-7")),
     "damaged .a checksum": lambda path: flip(path, path.read_bytes().index(b'"wealth":[[0.0') + 15),
     "damaged .its tables": lambda path: edit(path, "DROP TABLE parked"),
     "trigger": lambda path: edit(
