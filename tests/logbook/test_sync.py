@@ -382,7 +382,7 @@ def test_ids_are_never_the_values(path):
         refused(book, path, frame(id=[1001, 1002]), "holds the ids")
 
 
-def test_reports_on_a_synced_table_are_right_or_point_to_the_history(path):
+def test_reports_on_a_synced_table_agree_with_those_on_the_history(path):
     table = frame(id=[*"abc"], week=[1, 1, 2], p=[1e-5, 1e-5, 0.004])
     with Logbook(path, "lord", batch="week") as book:
         result = book.sync(table.assign(p=[None, 1e-5, 0.004]))
@@ -391,5 +391,5 @@ def test_reports_on_a_synced_table_are_right_or_point_to_the_history(path):
         assert ours[same].equals(theirs[same])
         with pytest.raises(ValueError, match=r"(?i)book"):
             result.onlinefdr.next_threshold()
-        with pytest.raises(ValueError, match=r"book\.history"):
-            book.sync(table).onlinefdr.summary()
+        ours, theirs = (each.onlinefdr.summary() for each in (book.sync(table), book.history()))
+        assert ours[same].equals(theirs[same])
