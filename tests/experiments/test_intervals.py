@@ -203,3 +203,9 @@ def test_a_filtered_result_is_refused():
     result = run(estimates(), "saffron")
     with pytest.raises(ValueError, match="filtered"):
         result[result["rejected"]].onlinefdr.intervals()
+
+
+def test_running_a_method_again_drops_the_old_intervals():
+    result = run(estimates(), "lord").onlinefdr.intervals()
+    again = run(result, "saffron")
+    assert_frame_equal(again, run(estimates(), "saffron"))
