@@ -47,27 +47,35 @@ class Batches(NamedTuple):
     def count_up_to(self, label: Hashable) -> int:
         """Count the ordered batches that do not come after this one; 0 if it has no place."""
         assert self.labels is not None
-        if not (self.categories and isinstance(label, tuple)):
-            found = self.labels.get_loc(label) if label in self.labels else None
-            return int(found) + 1 if isinstance(found, int | np.integer) else 0
-
-        def place(parts: tuple[Hashable, ...]) -> list[Hashable]:
-            pairs = zip(parts, self.categories, strict=True)
-            return [part if order is None else list(order).index(part) for part, order in pairs]
-
-        try:
-            return bisect_right(self.labels.tolist(), place(label), key=place)
-        except (TypeError, ValueError):  # the earlier table had other categories
+        if self.categories and isinstance(label, tuple):
+            try:
+                return bisect_right(self.labels.tolist(), self._sort_key(label), key=self._sort_key)
+            except (TypeError, ValueError):  # the earlier table had other categories
+                return 0
+        if label not in self.labels:
             return 0
+        position = self.labels.get_loc(label)
+        return int(position) + 1 if isinstance(position, int | np.integer) else 0
+
+    def _sort_key(self, label: tuple[Hashable, ...]) -> list[Hashable]:
+        """Replace each part of a label that is a category by that category's position."""
+        return [
+            part if categories is None else list(categories).index(part)
+            for part, categories in zip(label, self.categories, strict=True)
+        ]
 
 
 def read_batches(column: Column) -> Batches:
     """Read batches that run by value, by category or by first appearance."""
     if column.parts:
         return _combine([read_batches(part) for part in column.parts])
-    cells = _from_dictionary(column.cells) if is_dictionary(column.cells.dtype) else column.cells
+    cells = column.cells
+    if is_dictionary(cells.dtype):
+        cells = _from_dictionary(cells)
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        return _by_category(cells) if cells.dtype.ordered else _by_appearance(column, cells)
+        if cells.dtype.ordered:
+            return _by_category(cells)
+        return _by_appearance(column, cells)
     cells = unwrap(cells)
     if _has_own_order(cells):
         times = read_times(column)
@@ -88,27 +96,33 @@ def label_values(labels: pd.Index) -> Moments | None:
 
 def _combine(parts: list[Batches]) -> Batches:
     """Give each combination a key. They sort from left to right, if every part has an order."""
-    ordered = all(part.kind != "label" for part in parts)
+    is_ordered = all(part.kind != "label" for part in parts)
     missing = np.logical_or.reduce([part.missing for part in parts])
     present = np.flatnonzero(~missing)
+
+    # Numbering again after each part keeps the codes small, however many parts there are.
     codes = np.zeros(len(present), dtype=np.int64)
     for part in parts:
-        own, distinct_values = pd.factorize(part.values[present], sort=ordered)
-        codes = pd.factorize(codes * len(distinct_values) + own, sort=ordered)[0]
-    values, example = (
-        np.zeros(len(missing), np.int64),
-        np.zeros(codes.max(initial=-1) + 1, np.int64),
-    )
-    values[present], example[codes] = codes, present
-    names = [
-        (
-            part.values[example] if part.labels is None else part.labels[part.values[example]]
-        ).tolist()
-        for part in parts
-    ]
+        part_codes, part_values = pd.factorize(part.values[present], sort=is_ordered)
+        codes, _ = pd.factorize(codes * len(part_values) + part_codes, sort=is_ordered)
+    values = np.zeros(len(missing), dtype=np.int64)
+    values[present] = codes
+
+    # Any one row of a combination gives its label.
+    example_rows = np.zeros(codes.max(initial=-1) + 1, dtype=np.int64)
+    example_rows[codes] = present
+    names = [_labels_at(part, example_rows) for part in parts]
     labels = pd.Index(list(zip(*names, strict=True)), dtype=object, tupleize_cols=False)
-    categories = tuple(part.labels for part in parts)
-    return Batches(values, missing, "ordered" if ordered else "label", labels, categories)
+    kind = "ordered" if is_ordered else "label"
+    return Batches(values, missing, kind, labels, tuple(part.labels for part in parts))
+
+
+def _labels_at(batches: Batches, rows: Ints) -> list[Hashable]:
+    """Give these rows' labels, or their values if the batches have no labels."""
+    values = batches.values[rows]
+    if batches.labels is None:
+        return list(values.tolist())
+    return list(batches.labels[values].tolist())
 
 
 def _from_dictionary(cells: pd.Series) -> pd.Series:
@@ -119,22 +133,27 @@ def _from_dictionary(cells: pd.Series) -> pd.Series:
 
 
 def _has_own_order(cells: pd.Series) -> bool:
+    """Tell whether the cells are all numbers, all dates or all durations, and not text."""
     if cells.dtype.kind in "iufmM" or isinstance(cells.dtype, pd.PeriodDtype):
         return True
-    if len(cells) and isinstance(first := cells.iloc[0], str) and first.strip():
+    first = cells.iloc[0] if len(cells) else None
+    if isinstance(first, str) and first.strip():
         return False  # spares a column of text the search below
-    types = set(map(type, as_list(cells.iloc[np.flatnonzero(~is_missing(cells))])))
+    present = cells.iloc[np.flatnonzero(~is_missing(cells))]
+    types = set(map(type, as_list(present)))
     sorts = set(map(sort_of_type, types))
     return len(sorts) <= 1 and None not in sorts
 
 
 def _by_category(cells: pd.Series) -> Batches:
+    """Number the batches as an ordered categorical does."""
     missing = is_missing(cells)
     codes = np.where(missing, 0, cells.cat.codes.to_numpy(dtype=np.int64))
     return Batches(codes, missing, "ordered", cells.cat.categories)
 
 
 def _by_appearance(column: Column, cells: pd.Series) -> Batches:
+    """Number the labels in the order in which they first appear. Blank text is missing."""
     try:
         codes, uniques = pd.factorize(cells)
     except (TypeError, NotImplementedError):
@@ -143,9 +162,14 @@ def _by_appearance(column: Column, cells: pd.Series) -> Batches:
     # Strip each distinct label once, then merge those that differed only by their spaces.
     names = as_list(unwrap(pd.Series(uniques.to_flat_index())))
     names = [name.strip() if isinstance(name, str) else name for name in names]
-    kept = [place for place, name in enumerate(names) if not isinstance(name, str) or name]
-    renumbered = np.full(len(names) + 1, -1, dtype=np.int64)  # the last serves a null's code, -1
-    renumbered[kept], labels = distinct([names[place] for place in kept])
-    codes = renumbered[codes]
-    index = pd.Index(labels, dtype=object, tupleize_cols=False)
-    return Batches(np.maximum(codes, 0), codes < 0, "label", index)
+    not_blank = [code for code, name in enumerate(names) if not isinstance(name, str) or name]
+    merged_codes, labels = distinct([names[code] for code in not_blank])
+    new_codes = np.full(len(names) + 1, -1, dtype=np.int64)  # the last serves a null's code, -1
+    new_codes[not_blank] = merged_codes
+    codes = new_codes[codes]
+    return Batches(
+        values=np.maximum(codes, 0),
+        missing=codes < 0,
+        kind="label",
+        labels=pd.Index(labels, dtype=object, tupleize_cols=False),
+    )

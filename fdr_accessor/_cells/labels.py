@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Container, Hashable, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from typing import NamedTuple
 from uuid import UUID
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from fdr_accessor._arrays.types import Array
 from fdr_accessor._messages import show
 
-_LARGEST = 10**600
+_LARGEST = 10**600  # Python can be set to refuse to write or read longer integers
 _DEEPEST = 32  # tuples within tuples; far from where saving would run out of stack
 
 
@@ -28,34 +29,44 @@ def _to_nanoseconds(span: dt.timedelta) -> int:
     return (seconds * 10**6 + span.microseconds) * 1000 + getattr(span, "nanoseconds", 0)
 
 
-def _from_nanoseconds(n: int) -> dt.timedelta:
-    return pd.Timedelta(n) if abs(n) < 2**63 else dt.timedelta(microseconds=n // 1000)
+def _from_nanoseconds(nanoseconds: int) -> dt.timedelta:
+    if abs(nanoseconds) < 2**63:
+        return pd.Timedelta(nanoseconds)
+    return dt.timedelta(microseconds=nanoseconds // 1000)
+
+
+class _Codec(NamedTuple):
+    """How one type of label is written as JSON, and read back."""
+
+    kind: type
+    write: Callable[..., object]
+    read: Callable[..., Hashable]
 
 
 _INTERVAL: Callable[..., Hashable] = pd.Interval
 
-# By tag: the type, and the way to JSON and back. A subclass comes before its parent.
-_CODECS: dict[str, tuple[type, Callable[..., object], Callable[..., Hashable]]] = {
-    "tuple": (tuple, _encode_all, lambda parts: tuple(map(decode, parts))),
-    "float": (float, repr, float),
-    "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
-    "datetime": (dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),
-    "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
-    "time": (dt.time, dt.time.isoformat, dt.time.fromisoformat),
-    "duration": (dt.timedelta, _to_nanoseconds, _from_nanoseconds),
-    "period": (
+# By the tag that a file holds. A subclass comes before its parent.
+_CODECS = {
+    "tuple": _Codec(tuple, _encode_all, lambda parts: tuple(map(decode, parts))),
+    "float": _Codec(float, repr, float),
+    "timestamp": _Codec(pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
+    "datetime": _Codec(dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),
+    "date": _Codec(dt.date, dt.date.isoformat, dt.date.fromisoformat),
+    "time": _Codec(dt.time, dt.time.isoformat, dt.time.fromisoformat),
+    "duration": _Codec(dt.timedelta, _to_nanoseconds, _from_nanoseconds),
+    "period": _Codec(
         pd.Period,
         lambda period: [period.ordinal, period.freqstr],
         lambda pair: pd.Period(ordinal=pair[0], freq=pair[1]),
     ),
-    "interval": (
+    "interval": _Codec(
         pd.Interval,
         lambda span: _encode_all([span.left, span.right, span.closed]),
         lambda parts: _INTERVAL(*map(decode, parts)),
     ),
-    "decimal": (Decimal, str, Decimal),
-    "uuid": (UUID, str, UUID),
-    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "decimal": _Codec(Decimal, str, Decimal),
+    "uuid": _Codec(UUID, str, UUID),
+    "bytes": _Codec(bytes, bytes.hex, bytes.fromhex),
 }
 
 
@@ -67,28 +78,35 @@ def native(label: object) -> Hashable:
         return tuple(map(native, label))
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return None
-    if isinstance(label, dt.datetime) and (offset := label.utcoffset()) is not None:
-        # In the hour that a change of clocks repeats, a zone's name spoils equality or hashing.
-        if label.fold or not isinstance(label, pd.Timestamp):
-            return label.astimezone(dt.timezone(offset))
-    elif isinstance(label, np.datetime64):
+    if isinstance(label, dt.datetime):
+        return _with_fixed_offset(label)
+    if isinstance(label, np.datetime64):
         return pd.Timestamp(label)
     if isinstance(label, np.timedelta64):
         return pd.Timedelta(label)
     return label.item() if isinstance(label, np.generic) else label
 
 
+def _with_fixed_offset(moment: dt.datetime) -> dt.datetime:
+    """Replace a zone's name, which spoils equality in the hour that a change of clocks repeats."""
+    offset = moment.utcoffset()
+    if offset is None or (isinstance(moment, pd.Timestamp) and not moment.fold):
+        return moment
+    return moment.astimezone(dt.timezone(offset))
+
+
 def encode(label: object) -> object:
+    """Give a label as a JSON value: as it is if JSON has its type, and else as {tag: content}."""
     label = native(label)
-    if isinstance(label, int) and abs(label) >= _LARGEST:  # Python would not write or read it
+    if isinstance(label, int) and abs(label) >= _LARGEST:
         raise TypeError("An integer of over 600 digits cannot be saved. Use text.")
     if label is None or isinstance(label, str | int):
         return label
     if isinstance(label, float) and math.isfinite(label):
         return label
-    for tag, (kind, write, _) in _CODECS.items():
-        if isinstance(label, kind):
-            return {tag: write(label)}
+    for tag, codec in _CODECS.items():
+        if isinstance(label, codec.kind):
+            return {tag: codec.write(label)}
     raise TypeError(
         f"{show(label)} is a {type(label).__name__}, which a stream cannot save. "
         "Use text, numbers, dates or tuples of them."
@@ -96,12 +114,13 @@ def encode(label: object) -> object:
 
 
 def decode(value: object) -> Hashable:
+    """Undo `encode`."""
     if isinstance(value, list):
         raise TypeError("a list stands where a label should")
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
-    return _CODECS[tag][2](content)
+    return _CODECS[tag].read(content)
 
 
 def read(value: object) -> Hashable:
@@ -117,7 +136,10 @@ def read(value: object) -> Hashable:
 
 
 def _depth(label: object) -> int:
-    return 1 + max(map(_depth, label), default=0) if isinstance(label, tuple) else 0
+    """Count how deeply tuples are nested in a label."""
+    if not isinstance(label, tuple):
+        return 0
+    return 1 + max(map(_depth, label), default=0)
 
 
 def check(label: object, argument: str) -> Hashable:
@@ -136,18 +158,25 @@ def check(label: object, argument: str) -> Hashable:
 def twins(label: Hashable) -> Sequence[Hashable]:
     """List a label's other spellings: pandas holds a day as its midnight, and polars as a date."""
     if isinstance(label, tuple):
-        return list(itertools.product(*([part, *twins(part)] for part in label)))[1:]
+        spellings = [[part, *twins(part)] for part in label]
+        return list(itertools.product(*spellings))[1:]  # the first is the label itself
     if isinstance(label, dt.datetime):
         day = label.date()
-        return [day] if not label.tzinfo and label == dt.datetime.combine(day, dt.time()) else []
-    return [dt.datetime.combine(label, dt.time())] if isinstance(label, dt.date) else []
+        is_midnight = not label.tzinfo and label == dt.datetime.combine(day, dt.time())
+        return [day] if is_midnight else []
+    if isinstance(label, dt.date):
+        return [dt.datetime.combine(label, dt.time())]
+    return []
 
 
 def as_known(label: Hashable, *known: Container[Hashable]) -> Hashable:
     """Give a label as it is, unless only a twin of it is known."""
     if type(label) in (str, int) or any(label in some for some in known):
         return label
-    return next((twin for twin in twins(label) if any(twin in some for some in known)), label)
+    for twin in twins(label):
+        if any(twin in some for some in known):
+            return twin
+    return label
 
 
 def as_index(labels: Sequence[Hashable], name: Hashable) -> pd.Index:
@@ -159,4 +188,5 @@ def as_index(labels: Sequence[Hashable], name: Hashable) -> pd.Index:
 
 
 def as_array(labels: Sequence[Hashable]) -> Array:
+    """Make an array of objects with one label in each place, even if the labels are tuples."""
     return np.fromiter(labels, dtype=object, count=len(labels))

@@ -14,9 +14,12 @@ def to_nanoseconds(ticks: Ints, unit: str, remainder: Ints | int = 0) -> Moments
     scale = PER_UNIT[unit]
     if scale == 1:
         return ticks
-    if np.abs(ticks).max(initial=0) < np.iinfo(np.int64).max // scale:
+    largest_that_fits = np.iinfo(np.int64).max // scale
+    if np.abs(ticks).max(initial=0) < largest_that_fits:
         return ticks * scale + remainder
-    return narrow(ticks.astype(object) * scale + np.asarray(remainder).astype(object))
+    # Dates beyond the year 2262 need Python's integers.
+    exact = ticks.astype(object) * scale + np.asarray(remainder).astype(object)
+    return narrow(exact)
 
 
 def narrow(integers: ArrayLike) -> Moments:

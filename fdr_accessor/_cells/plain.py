@@ -26,8 +26,9 @@ _MISSING_WORDS = frozenset(
 def is_missing(cells: pd.Series) -> Bools:
     """Mark the cells that are null or blank text."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        blank = is_missing(pd.Series(cells.cat.categories.to_flat_index()))
-        return np.append(blank, True)[cells.cat.codes.to_numpy()]  # a null's code is -1
+        by_code = is_missing(pd.Series(cells.cat.categories.to_flat_index()))
+        by_code = np.append(by_code, True)  # a null's code is -1, which picks this last entry
+        return by_code[cells.cat.codes.to_numpy()]
     cells = unwrap(cells)
     if cells.dtype.kind == "f":
         # Arrow and nullable floats can hold a NaN that isna does not report.
@@ -55,7 +56,8 @@ def unwrap(cells: pd.Series) -> pd.Series:
     if isinstance(dtype, pd.SparseDtype):
         return pd.Series(np.asarray(cells), index=cells.index)
     if is_dictionary(dtype):
-        return cells.astype(pd.ArrowDtype(dtype.pyarrow_dtype.value_type))  # type: ignore[union-attr]
+        assert isinstance(dtype, pd.ArrowDtype)
+        return cells.astype(pd.ArrowDtype(dtype.pyarrow_dtype.value_type))
     if isinstance(dtype, pd.CategoricalDtype):
         categories = dtype.categories.to_flat_index()
         if categories.dtype.kind in "iub" and cells.hasnans:
@@ -78,4 +80,5 @@ def as_list(cells: pd.Series) -> list[Cell]:
 def distinct(values: Sequence[_Label]) -> tuple[Ints, list[_Label]]:
     """Number values in order of first appearance, and list each of them once."""
     numbers = {value: number for number, value in enumerate(dict.fromkeys(values))}
-    return np.fromiter(map(numbers.__getitem__, values), np.int64, len(values)), list(numbers)
+    codes = np.fromiter(map(numbers.__getitem__, values), np.int64, len(values))
+    return codes, list(numbers)

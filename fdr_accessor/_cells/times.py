@@ -16,7 +16,7 @@ from fdr_accessor._cells.date_layouts import looks_like_date
 from fdr_accessor._cells.dates import parse_dates
 from fdr_accessor._cells.durations import parse_duration
 from fdr_accessor._cells.nanoseconds import narrow, to_nanoseconds
-from fdr_accessor._cells.numbers import Mark, parse_figure, read_numbers
+from fdr_accessor._cells.numbers import Mark, is_plain_number, parse_figure, read_numbers
 from fdr_accessor._cells.plain import Cell, as_list, is_real, means_missing, unwrap
 from fdr_accessor._messages import either
 
@@ -67,10 +67,10 @@ def read_durations(column: Column) -> Times | None:
         return read_times(column)
     if cells.dtype.kind in "iufbM":
         return None
-    present, objects, missing = _present(column, cells)
-    if not any(map(_meant_as_duration, objects)):
+    present = _without_missing(column, cells)
+    if not any(map(_meant_as_duration, present.objects)):
         return None
-    return Times(_spread(_durations(present, objects), missing), missing, "duration")
+    return present.to_times(_durations(present.column, present.objects), "duration")
 
 
 def sort_of_type(kind: type) -> str | None:
@@ -88,7 +88,7 @@ def sort_of_cell(cell: Cell) -> str | None:
         return sort_of_type(type(cell))
     if _TIME_OF_DAY.fullmatch(cell):
         return None
-    if parse_figure(cell)[1] == Mark.NONE:
+    if is_plain_number(cell):
         return "number"
     if looks_like_date(cell):
         return "date"
@@ -100,87 +100,110 @@ def _empty(length: int) -> Times:
 
 
 def _from_numeric(column: Column, cells: pd.Series) -> Times:
+    """Read a numeric dtype. Integers stay integers, so that large ones stay distinct."""
     if cells.dtype.kind == "f":
         values = _finite_numbers(column)
         missing = np.isnan(values)
-        return Times(np.where(missing, 0.0, values) if missing.any() else values, missing, "number")
+        if missing.any():
+            values = np.where(missing, 0.0, values)
+        return Times(values, missing, "number")
+
     missing = cells.isna().to_numpy(dtype=bool)
-    integers = (cells.fillna(0) if missing.any() else cells).to_numpy(dtype=f"{cells.dtype.kind}8")
+    if missing.any():
+        cells = cells.fillna(0)
+    integers = cells.to_numpy(dtype=f"{cells.dtype.kind}8")  # int64 or uint64
     fits = cells.dtype.kind == "i" or integers.max(initial=0) <= np.iinfo(np.int64).max
     return Times(np.ascontiguousarray(integers, np.int64 if fits else object), missing, "number")
 
 
 def _from_temporal(cells: pd.Series) -> Times:
+    """Read a dtype of dates, periods or durations."""
     missing = cells.isna().to_numpy(dtype=bool)
+    kind = "naive"
     if isinstance(cells.dtype, pd.PeriodDtype):
-        stamps, aware = _period_starts(pd.PeriodIndex(cells)), False
+        stamps = _period_starts(pd.PeriodIndex(cells))
     elif isinstance(cells.dtype, pd.ArrowDtype):
-        stamps, aware = _arrow_stamps(cells)
+        stamps = _arrow_stamps(cells)
+        if getattr(cells.dtype.pyarrow_dtype, "tz", None) is not None:
+            kind = "aware"
+    elif isinstance(cells.dtype, pd.DatetimeTZDtype):
+        stamps = cells.dt.tz_convert(None).to_numpy()
+        kind = "aware"
     else:
-        aware = isinstance(cells.dtype, pd.DatetimeTZDtype)
-        stamps = (cells.dt.tz_convert(None) if aware else cells).to_numpy()
+        stamps = cells.to_numpy()
+    if stamps.dtype.kind == "m":
+        kind = "duration"
+
     ticks = np.where(missing, 0, stamps.view(np.int64))
-    kind = "duration" if stamps.dtype.kind == "m" else "aware" if aware else "naive"
-    return Times(to_nanoseconds(ticks, np.datetime_data(stamps.dtype)[0]), missing, kind)
+    unit, _ = np.datetime_data(stamps.dtype)
+    return Times(to_nanoseconds(ticks, unit), missing, kind)
 
 
 def _period_starts(periods: pd.PeriodIndex) -> Moments:
     """Convert through ordinals, since to_timestamp may stop at the year 2262."""
     unit = _period_unit(periods.freqstr)
-    return periods.asfreq(unit, how="S").astype(np.int64).to_numpy().view(f"M8[{unit}]")
+    ticks = periods.asfreq(unit, how="S").astype(np.int64).to_numpy()
+    return ticks.view(f"M8[{unit}]")
 
 
 def _period_unit(frequency: str) -> Literal["s", "ms", "us", "ns"]:
+    """Give a unit that is fine enough for the start of any period of this frequency."""
     for unit in ("ms", "us", "ns"):
         if frequency.endswith(unit):
             return unit
     return "s"
 
 
-def _arrow_stamps(cells: pd.Series) -> tuple[Moments, bool]:
+def _arrow_stamps(cells: pd.Series) -> Moments:
     """Convert through integers, which Arrow keeps in UTC whatever the zone."""
     if str(cells.dtype).startswith("date"):
         cells = cells.astype("timestamp[ms][pyarrow]")
     assert isinstance(cells.dtype, pd.ArrowDtype)
     arrow_type = cells.dtype.pyarrow_dtype
     ticks = cells.astype("int64[pyarrow]").fillna(0).to_numpy(dtype=np.int64)
-    aware = getattr(arrow_type, "tz", None) is not None
-    return ticks.view(f"{cells.dtype.kind}8[{arrow_type.unit}]"), aware
+    return ticks.view(f"{cells.dtype.kind}8[{arrow_type.unit}]")
 
 
 def _from_objects(column: Column, cells: pd.Series, order: str | None) -> Times:
-    present, objects, missing = _present(column, cells)
-    if not objects:
+    """Read text or Python objects as the sort of time that most of them are."""
+    present = _without_missing(column, cells)
+    if not present.objects:
         return _empty(len(cells))
-    kind, proved = _commonest_sort(present, objects), None
-    if kind == "number":
-        _refuse_dates_as_numbers(present, objects)
-        values = _exact_numbers(present, objects)
-    elif kind == "duration":
-        values = _durations(present, objects)
-    else:
-        values, aware, proved = parse_dates(present, list(map(_date_text, objects)), order)
-        kind = "aware" if aware else "naive"
-        if proved:
-            _refuse_half_converted(present, objects)
-    return Times(_spread(values, missing), missing, kind, proved)
+    sort = _commonest_sort(present.column, present.objects)
+    if sort == "number":
+        _refuse_dates_as_numbers(present.column, present.objects)
+        return present.to_times(_exact_numbers(present.column, present.objects), "number")
+    if sort == "duration":
+        return present.to_times(_durations(present.column, present.objects), "duration")
+
+    dates = parse_dates(present.column, list(map(_date_text, present.objects)), order)
+    if dates.order:
+        _refuse_half_converted(present.column, present.objects)
+    return present.to_times(dates.values, "aware" if dates.aware else "naive", dates.order)
 
 
-def _present(column: Column, cells: pd.Series) -> tuple[Column, list[Cell], Bools]:
-    """Give the column without its missing cells, its objects, and where the missing ones were."""
+class _PresentCells(NamedTuple):
+    """The cells of a column that are not missing."""
+
+    column: Column
+    objects: list[Cell]
+    missing: Bools  # of the whole column
+
+    def to_times(self, values: Moments, kind: str, order: str | None = None) -> Times:
+        """Put a value for each of these cells back among the missing ones."""
+        all_values = np.zeros(len(self.missing), dtype=values.dtype)
+        all_values[~self.missing] = values
+        return Times(all_values, self.missing, kind, order)
+
+
+def _without_missing(column: Column, cells: pd.Series) -> _PresentCells:
     objects = as_list(cells)
-    words = [isinstance(cell, str) and means_missing(cell) for cell in objects]
-    missing = cells.isna().to_numpy(dtype=bool) | np.array(words, dtype=bool)
+    is_word_for_missing = [isinstance(cell, str) and means_missing(cell) for cell in objects]
+    missing = cells.isna().to_numpy(dtype=bool) | np.array(is_word_for_missing, dtype=bool)
     if missing.any():
         cells = cells.iloc[np.flatnonzero(~missing)]
         objects = as_list(cells)
-    return replace(column, cells=cells), objects, missing
-
-
-def _spread(values: Moments, missing: Bools) -> Moments:
-    spread = np.zeros(len(missing), dtype=values.dtype)
-    spread[~missing] = values
-    return spread
+    return _PresentCells(replace(column, cells=cells), objects, missing)
 
 
 def _commonest_sort(column: Column, objects: list[Cell]) -> str:
@@ -188,7 +211,7 @@ def _commonest_sort(column: Column, objects: list[Cell]) -> str:
     sample = objects[:: len(objects) // 25 + 1]
     votes = Counter(filter(None, map(sort_of_cell, sample)))
     if votes:
-        return votes.most_common(1)[0][0]
+        return max(votes, key=votes.__getitem__)
     if all(_TIME_OF_DAY.fullmatch(str(cell)) for cell in sample):
         advice = either(
             python="Join them to their dates, or convert elapsed times with pd.to_timedelta.",
@@ -214,28 +237,36 @@ def _refuse_dates_as_numbers(column: Column, objects: list[Cell]) -> None:
 
 def _finite_numbers(column: Column) -> Moments:
     values = read_numbers(column)
-    if (infinite := np.isinf(values)).any():
+    infinite = np.isinf(values)
+    if infinite.any():
         column.refuse(infinite, "has infinite values", "Give a finite value, or leave it empty.")
     return values
 
 
 def _exact_numbers(column: Column, objects: list[Cell]) -> Moments:
+    """Read text or objects as numbers, and keep integers exact where a float could not."""
     floats = _finite_numbers(column)
-    if (unread := np.isnan(floats)).any():
+    unread = np.isnan(floats)
+    if unread.any():
         column.refuse(unread, "has values that are not numbers", "Leave a missing value empty.")
-    whole = bool((floats == np.floor(floats)).all())
-    large = np.flatnonzero(abs(floats) >= _EXACT_FLOATS).tolist()
-    if not large:
-        return floats.astype(np.int64) if whole else floats
+    are_whole = bool((floats == np.floor(floats)).all())
+    large_rows = np.flatnonzero(abs(floats) >= _EXACT_FLOATS).tolist()
+    if not large_rows:
+        return floats.astype(np.int64) if are_whole else floats
     numbers = floats.tolist()
-    for row in large:
+    for row in large_rows:
         numbers[row] = _exact_integer(objects[row], numbers[row])
-    return narrow(list(map(int, numbers))) if whole else np.array(numbers, dtype=object)
+    if are_whole:
+        return narrow(list(map(int, numbers)))
+    return np.array(numbers, dtype=object)
 
 
 def _exact_integer(cell: Any, nearest: float) -> int:
+    """Read a large number with all its digits, or else take the float that is `nearest` to it."""
+    if not isinstance(cell, str):
+        return int(cell)
     try:
-        return int(Decimal(cell.replace(",", ".")) if isinstance(cell, str) else cell)
+        return int(Decimal(cell.replace(",", ".")))
     except InvalidOperation:
         return int(nearest)
 
@@ -255,30 +286,37 @@ def _date_text(cell: Cell) -> str:
 
 
 def _refuse_half_converted(column: Column, objects: list[Cell]) -> None:
-    text = np.array([isinstance(cell, str) for cell in objects])
-    if not text.all():
-        column.refuse(
-            text,
-            "mixes date objects with dates left as text",
-            "A spreadsheet that converts only some dates has often swapped day and month in those. "
-            + either(
-                python="Check them, and convert the whole column with pd.to_datetime and a format.",
-                shell="Check them, and write the dates as in 2024-03-05.",
-            ),
-        )
-
-
-def _meant_as_duration(cell: Cell) -> bool:
-    if not isinstance(cell, str):
-        return sort_of_type(type(cell)) == "duration"
-    return bool(_NUMBER_AND_UNIT.search(cell)) and (
-        parse_figure(cell).mark == Mark.UNREADABLE or parse_duration(cell) is not None
+    """Refuse text such as "13/02/2024" beside date objects, which may once have been text too."""
+    is_text = np.array([isinstance(cell, str) for cell in objects])
+    if is_text.all():
+        return
+    remedy = either(
+        python="convert the whole column with pd.to_datetime and a format",
+        shell="write the dates as in 2024-03-05",
+    )
+    column.refuse(
+        is_text,
+        "mixes date objects with dates left as text",
+        "A spreadsheet that converts only some dates has often swapped day and month in those. "
+        f"Check them, and {remedy}.",
     )
 
 
+def _meant_as_duration(cell: Cell) -> bool:
+    """Tell whether a cell is a duration, or a number with a unit such as "3 months"."""
+    if not isinstance(cell, str):
+        return sort_of_type(type(cell)) == "duration"
+    if not _NUMBER_AND_UNIT.search(cell):
+        return False
+    # "1e3" is a number. "1.5d" is a duration, though it could be a number with a footnote.
+    return parse_figure(cell).mark == Mark.UNREADABLE or parse_duration(cell) is not None
+
+
 def _durations(column: Column, objects: list[Cell]) -> Moments:
-    texts = {cell: parse_duration(cell) for cell in {c for c in objects if isinstance(c, str)}}
-    lengths = [texts[cell] if isinstance(cell, str) else parse_duration(cell) for cell in objects]
+    """Read each cell as nanoseconds. A text is parsed once, however often it occurs."""
+    texts = {cell for cell in objects if isinstance(cell, str)}
+    by_text = {text: parse_duration(text) for text in texts}
+    lengths = [by_text[cell] if isinstance(cell, str) else parse_duration(cell) for cell in objects]
     if None in lengths:
         column.refuse(
             np.array([length is None for length in lengths]),

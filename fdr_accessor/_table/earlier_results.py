@@ -19,94 +19,118 @@ def text_labels(frame: pd.DataFrame) -> list[str]:
 
 def as_floats(cells: pd.Series) -> Floats | None:
     """Read a result's column, which a file may have turned into text; None if it cannot be one."""
-    if not pd.api.types.is_numeric_dtype(cells.dtype):
-        text = cells.astype("string").str.strip().str.lower().fillna("").astype(object)
-        blank = text.isin(["", "na", "nan", "<na>"])
-        cells = text.map(_FLAGS).fillna(pd.to_numeric(text, errors="coerce"))
-        if (cells.isna() & ~blank).any():
-            return None
-    return cells.to_numpy(dtype=np.float64, na_value=np.nan)
+    if pd.api.types.is_numeric_dtype(cells.dtype):
+        return cells.to_numpy(dtype=np.float64, na_value=np.nan)
+    text = cells.astype("string").str.strip().str.lower()
+    text = text.fillna("").astype(object)
+    numbers = text.map(_FLAGS).fillna(pd.to_numeric(text, errors="coerce"))
+    is_unread = numbers.isna() & ~text.isin(["", "na", "nan", "<na>"])
+    if is_unread.any():
+        return None
+    return np.asarray(numbers.to_numpy(dtype=np.float64, na_value=np.nan), dtype=np.float64)
 
 
 def own_extras(frame: pd.DataFrame, prefix: str) -> list[str]:
     """List the columns beyond the main three that still hold an earlier call's results.
 
-    In doubt a column is the user's, since keeping one of ours destroys nothing.
+    Where that is unclear a column is the user's, since keeping one of ours destroys nothing.
     """
-    labels, record = text_labels(frame), records(frame).get(prefix)
+    labels = text_labels(frame)
     if any(prefix + name not in labels for name in MAIN):
         return []
-    listed = record["added"][len(MAIN) :] if record else _whole_run(labels, prefix)
-    names = [name.removeprefix(prefix) for name in listed if labels.count(name) == 1]
+    record = records(frame).get(prefix)
+    listed = record["added"][len(MAIN) :] if record else _guess_extras(labels, prefix)
+    names = [label.removeprefix(prefix) for label in listed if labels.count(label) == 1]
     if not names:
         return []
     cells = {name: frame.iloc[:, labels.index(prefix + name)] for name in (*MAIN, *names)}
     numbers = _as_numbers(cells)
     names = [name for name in names if name in numbers]
+
+    # If no row was dropped, moved or changed, the record's fingerprints settle it.
     if record and "extras" in record and _is_intact(record, numbers):
-        marks = record["extras"]
-        return [prefix + n for n in names if fingerprint(numbers[n]) == marks[prefix + n]]
+        recorded = record["extras"]
+        names = [name for name in names if fingerprint(numbers[name]) == recorded[prefix + name]]
+        return [prefix + name for name in names]
+
     if record:  # no file has changed the dtypes, then
-        all_there = set(listed) <= set(labels)
-        names = [name for name in names if _has_our_dtype(name, cells[name], all_there)]
-    return [prefix + name for name in _consistent(names, numbers)]
+        are_all_there = set(listed) <= set(labels)
+        names = [name for name in names if _has_our_dtype(name, cells[name], are_all_there)]
+    names = [name for name in names if _is_possible(name, numbers[name])]
+    return [prefix + name for name in _consistent_with_stage(names, numbers)]
 
 
-def _whole_run(labels: list[str], prefix: str) -> list[str]:
+def _guess_extras(labels: list[str], prefix: str) -> list[str]:
     """Find further results in a table that has lost its record, as in a file or on Dask.
 
     One name alone may be the user's, so only all that some call adds, in its order, count.
     """
-    after = labels[labels.index(prefix + MAIN[-1]) + 1 :]
-    runs = {each.outputs + more for each in METHODS.values() for more in ((), each.details)}
-    runs |= {tuple(name for name in run if name != "s") for run in runs}
-    for names in sorted(filter(None, runs), key=lambda run: (-len(run), run)):
-        run = [prefix + name for name in names]
-        if any(after[at : at + len(run)] == run for at in range(len(after))):
-            return run
+    choices = set()
+    for method in METHODS.values():
+        for names in (method.outputs, method.outputs + method.details):
+            choices.add(names)
+            choices.add(tuple(name for name in names if name != "s"))  # the user may supply s
+    choices.discard(())
+
+    later = labels[labels.index(prefix + MAIN[-1]) + 1 :]
+    for names in sorted(choices, key=lambda names: (-len(names), names)):  # the longest first
+        wanted = [prefix + name for name in names]
+        if any(later[start : start + len(wanted)] == wanted for start in range(len(later))):
+            return wanted
     return []
 
 
-def _as_numbers(cells: dict[str, pd.Series]) -> dict[str, Floats]:
+def _as_numbers(columns: dict[str, pd.Series]) -> dict[str, Floats]:
     """Read the columns that can be results. Text can, where the thresholds are text too."""
+    may_be_text = _is_text(columns["threshold"])
+    numbers = {}
+    for name, cells in columns.items():
+        values = as_floats(cells) if may_be_text or not _is_text(cells) else None
+        if values is not None:
+            numbers[name] = values
+    return numbers
 
-    def is_text(column: pd.Series) -> bool:
-        if column.dtype == object:
-            return pd.api.types.infer_dtype(column) == "string"
-        blank = len(column) and column.isna().all()
-        return not (blank or pd.api.types.is_numeric_dtype(column.dtype))
 
-    all_text = is_text(cells["threshold"])
-    read = {name: as_floats(c) for name, c in cells.items() if all_text or not is_text(c)}
-    return {name: values for name, values in read.items() if values is not None}
+def _is_text(cells: pd.Series) -> bool:
+    if cells.dtype == object:
+        return pd.api.types.infer_dtype(cells) == "string"
+    is_blank = len(cells) > 0 and cells.isna().all()
+    return not (is_blank or pd.api.types.is_numeric_dtype(cells.dtype))
 
 
 def _is_intact(record: Record, numbers: dict[str, Floats]) -> bool:
-    if not {"threshold", "fdp_hat"} <= numbers.keys():
+    """Tell whether the main results are just as the call left them."""
+    if "threshold" not in numbers or "fdp_hat" not in numbers:
         return False
     return fingerprint(numbers["threshold"], numbers["fdp_hat"]) == record["fingerprint"]
 
 
-def _has_our_dtype(name: str, cells: pd.Series, all_there: bool) -> bool:
+def _has_our_dtype(name: str, cells: pd.Series, are_all_there: bool) -> bool:
+    """Tell our counts by their nullable dtype. Other columns pass if none of ours is gone."""
     if name in COUNTS and cells.dtype.kind in "iu":
         return isinstance(cells.dtype, pd.api.extensions.ExtensionDtype)
-    return all_there
+    return are_all_there
 
 
-def _consistent(names: list[str], numbers: dict[str, Floats]) -> list[str]:
-    """Keep the columns whose values a method could have written."""
+def _is_possible(name: str, values: Floats) -> bool:
+    """Tell whether a method could have written these values under this name."""
+    values = values[~np.isnan(values)]
+    if name == "final":
+        return bool(np.isin(values, (0, 1)).all())
+    if name in COUNTS and (values != np.floor(values)).any():
+        return False
+    least = 1 if name in ("stage", "rejected_at") else 0
+    return bool((values >= least).all())
 
-    def is_possible(name: str, values: Floats) -> bool:
-        values = values[~np.isnan(values)]
-        if name == "final":
-            return bool(np.isin(values, (0, 1)).all())
-        whole = name not in COUNTS or (values == np.floor(values)).all()
-        return bool(whole and (values >= (name in ("stage", "rejected_at"))).all())
 
-    names = [name for name in names if is_possible(name, numbers[name])]
+def _consistent_with_stage(names: list[str], numbers: dict[str, Floats]) -> list[str]:
+    """Drop the columns that exceed the stage, and then the stage too: either may be the user's."""
     if "stage" not in names:
         return names
-    # A stage bounds all but a later stage. Where it does not, either column may be the user's.
-    limits = {name: numbers["stage"] - (name == "s") for name in names if name != "rejected_at"}
-    beyond = [name for name, limit in limits.items() if (numbers[name] > limit).any()]
-    return [name for name in names if name not in beyond and not (beyond and name == "stage")]
+    too_large = set()
+    for name in names:
+        most = numbers["stage"] - 1 if name == "s" else numbers["stage"]
+        # rejected_at is a later stage, so nothing bounds it.
+        if name != "rejected_at" and (numbers[name] > most).any():
+            too_large |= {name, "stage"}
+    return [name for name in names if name not in too_large]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import TYPE_CHECKING, TypeGuard
 
@@ -51,11 +51,15 @@ def wrap(data: object, unnamed: str) -> nw.DataFrame[IntoDataFrame] | None:
 
 
 def is_record_batch(data: object) -> TypeGuard[pa.RecordBatch]:
-    return (arrow := sys.modules.get("pyarrow")) is not None and isinstance(data, arrow.RecordBatch)
+    """Tell whether data are a pyarrow RecordBatch, without importing pyarrow."""
+    arrow = sys.modules.get("pyarrow")
+    return arrow is not None and isinstance(data, arrow.RecordBatch)
 
 
 def to_pandas(frame: nw.DataFrame[IntoDataFrame]) -> pd.DataFrame:
-    return pd.DataFrame({name: _read(frame.get_column(name)) for name in frame.columns}, copy=False)
+    """Convert a frame, a column at a time."""
+    columns = {name: _read(frame.get_column(name)) for name in frame.columns}
+    return pd.DataFrame(columns, copy=False)
 
 
 def for_testing(
@@ -65,18 +69,16 @@ def for_testing(
     labels: pd.Index | None = None,
 ) -> pd.DataFrame:
     """Convert a frame so that its batches run in the order that its owner gave them."""
-
     table = to_pandas(frame)
     if labels is not None:
         table.columns = labels
-    if frame.implementation.is_pyarrow() and not by_appearance:
-        batch = settings.options["batch"]
-        named = batch if isinstance(batch, list) and len(batch) <= table.shape[1] else [batch]
-        if settings.infer and not settings.named:
-            named = [column.name for column in recognise(table).get("batch", ())]
-        for at in _find(table, named):
-            if getattr((chunks := frame[:, at].to_native()).type, "ordered", False):
-                table[table.columns[at]] = _in_order(frame.columns[at], chunks)
+    if by_appearance or not frame.implementation.is_pyarrow():
+        return table
+    for position in _find_batch_columns(table, settings):
+        chunks = frame[:, position].to_native()
+        if getattr(chunks.type, "ordered", False):
+            name = frame.columns[position]
+            table[table.columns[position]] = _read_ordered_dictionary(name, chunks)
     return table
 
 
@@ -97,7 +99,8 @@ def write(cells: pd.Series, like: nw.DataFrame[IntoDataFrame]) -> nw.Series[Into
     """Make a column for a frame of this library."""
     import narwhals.stable.v2 as nw
 
-    name, backend = str(cells.name), like.implementation
+    name = str(cells.name)
+    backend = like.implementation
     if cells.dtype == bool:
         return nw.new_series(name, cells.to_numpy(), backend=backend)
     if cells.dtype.kind not in "iuf":
@@ -109,18 +112,28 @@ def write(cells: pd.Series, like: nw.DataFrame[IntoDataFrame]) -> nw.Series[Into
     return column if cells.dtype.kind == "f" else column.cast(nw.Int64)
 
 
-def _find(table: pd.DataFrame, names: Iterable[Hashable]) -> list[int]:
-    """Find the positions of the columns with these names. The reader reports any that is wrong."""
+def _find_batch_columns(table: pd.DataFrame, settings: Settings) -> list[int]:
+    """Find the positions of the batch's columns. The reader reports any name that is wrong."""
+    batch = settings.options["batch"]
+    if settings.infer and not settings.named:
+        names = [column.name for column in recognise(table).get("batch", ())]
+    elif isinstance(batch, list) and len(batch) <= table.shape[1]:
+        names = batch
+    else:
+        names = [batch]
+
     found: list[int] = []
     labels: list[Hashable] = [*table.columns]
     for name in names:
         if name is not None:
             with suppress(KeyError, TypeError, ValueError):
-                found.append(labels.index(find_column(table, name, "").name))
+                column = find_column(table, name, "batch")
+                found.append(labels.index(column.name))
     return found
 
 
 def _read(cells: nw.Series[IntoSeries]) -> pd.Series:
+    """Convert one column, through numpy where that loses nothing, and else through objects."""
     import narwhals.stable.v2 as nw
 
     dtype = cells.dtype
@@ -130,8 +143,9 @@ def _read(cells: nw.Series[IntoSeries]) -> pd.Series:
         utc = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
         return pd.Series(pd.DatetimeIndex(utc.to_numpy(), tz="UTC"))
     # With nulls, integers would come as floats, which merge the large ones.
-    whole = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128) and not cells.null_count()
-    if whole or dtype.is_float() or dtype in (nw.Datetime, nw.Date, nw.Duration):
+    is_numpy_integer = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)
+    stays_integer = is_numpy_integer and not cells.null_count()
+    if stays_integer or dtype.is_float() or dtype in (nw.Datetime, nw.Date, nw.Duration):
         return pd.Series(cells.to_numpy(), copy=False)
     try:
         return pd.Series(cells.to_list(), dtype=object)
@@ -139,16 +153,17 @@ def _read(cells: nw.Series[IntoSeries]) -> pd.Series:
         return pd.Series(list(cells.to_numpy()), dtype=object)
 
 
-def _in_order(name: str, cells: pa.ChunkedArray) -> pd.Series:
+def _read_ordered_dictionary(name: str, cells: pa.ChunkedArray) -> pd.Series:
     """Read an ordered dictionary, each of whose chunks may list other values."""
     orders = [chunk.dictionary.to_pandas().dropna().unique().tolist() for chunk in cells.chunks]
     merged = list(dict.fromkeys(value for order in orders for value in order))
-    whole = next((order for order in orders if len(order) == len(merged)), merged)
-    places = {value: at for at, value in enumerate(whole)}
+    # A chunk that lists every value gives the order. Failing that, the values' first mentions do.
+    categories = next((order for order in orders if len(order) == len(merged)), merged)
+    places = {value: place for place, value in enumerate(categories)}
     if any(sorted(order, key=places.__getitem__) != order for order in orders):
         raise ValueError(
             f"The chunks of column {show(name)} order its values differently, so the order of "
             "the batches is unclear. Give every chunk the same dictionary, or use numbers."
         )
     values = [value for chunk in cells.chunks for value in chunk.dictionary_decode().to_pandas()]
-    return pd.Series(pd.Categorical(values, whole, ordered=True))
+    return pd.Series(pd.Categorical(values, categories, ordered=True))

@@ -23,26 +23,33 @@ _SKIPPED = {"rejected": False, "final": True}
 
 def output_names(settings: Settings) -> list[str]:
     """List the columns that a call adds, without their prefix."""
-    declared = settings.declared
-    return [*MAIN, *declared.outputs, *(declared.details if settings.details else ())]
+    names = [*MAIN, *settings.declared.outputs]
+    if settings.details:
+        names += settings.declared.details
+    return names
 
 
 def earlier_outputs(frame: pd.DataFrame, settings: Settings) -> list[str]:
     """List the columns left by an earlier run with this prefix; refuse to touch any others."""
-    prefix, labels = settings.prefix, text_labels(frame)
+    prefix = settings.prefix
+    labels = text_labels(frame)
     wanted = [prefix + name for name in output_names(settings)]
     present = [name for name in wanted if name in labels]
     ours: list[str] = []
     if all(prefix + name in present for name in MAIN):
-        read = _named_columns(settings)
-        ours = wanted[: len(MAIN)] + [n for n in own_extras(frame, prefix) if n not in read]
+        inputs = _named_columns(settings)
+        ours = [prefix + name for name in MAIN]
+        ours += [name for name in own_extras(frame, prefix) if name not in inputs]
         # Intervals belong to the decisions that they were made for.
         if "intervals" in records(frame).get(prefix, {}):
             ours += [prefix + end for end in ("low", "high") if prefix + end in labels]
+
+    theirs = [name for name in present if name not in ours]
     # A column that supplies s needs no detail beside it.
-    source = settings.options["s"]
-    supplier = source if isinstance(source, str) and source == prefix + "s" else None
-    if theirs := [name for name in present if name not in ours and name != supplier]:
+    given_s = settings.options["s"]
+    if isinstance(given_s, str) and given_s == prefix + "s":
+        theirs = [name for name in theirs if name != given_s]
+    if theirs:
         raise ValueError(
             f"The table already has {show_some(theirs)}, which this call would overwrite. "
             f"Rename what is yours, or give the new columns a prefix, as in "
@@ -52,14 +59,21 @@ def earlier_outputs(frame: pd.DataFrame, settings: Settings) -> list[str]:
 
 
 def _named_columns(settings: Settings) -> set[str]:
-    named = [settings.options[role] for role in (*ROLES, "by")]
-    named += settings.procedure.per_test.values()
-    parts = [given if isinstance(given, list) else [given] for given in named]
-    return {name for names in parts for name in names if isinstance(name, str)}
+    """Give the names of the columns that a call's arguments ask for."""
+    arguments = [settings.options[role] for role in (*ROLES, "by")]
+    arguments += settings.procedure.per_test.values()
+    names = []
+    for given in arguments:
+        names += given if isinstance(given, list) else [given]
+    return {name for name in names if isinstance(name, str)}
 
 
 def without(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    return frame.loc[:, ~frame.columns.get_level_values(0).isin(names)] if names else frame
+    """Give a frame without the columns whose top labels are these."""
+    if not names:
+        return frame
+    is_dropped = frame.columns.get_level_values(0).isin(names)
+    return frame.loc[:, ~is_dropped]
 
 
 def with_columns(
@@ -69,10 +83,11 @@ def with_columns(
 
     The arrays become the frame's own: pandas would copy them, but not a Series around them.
     """
-    result, padding = frame.assign(), ("",) * (frame.columns.nlevels - 1)
+    result = frame.assign()  # copies the data only where pandas lacks copy-on-write
+    lower_levels = ("",) * (frame.columns.nlevels - 1)
     for name, values in columns.items():
-        cells = pd.Series(values, index=result.index, copy=False)
-        result[(name, *padding) if padding else name] = cells
+        label = (name, *lower_levels) if lower_levels else name
+        result[label] = pd.Series(values, index=result.index, copy=False)
     return result
 
 
@@ -85,7 +100,8 @@ def annotate(
     rows: Ints | None,
 ) -> pd.DataFrame:
     """Add the results, which belong to these rows in this order, to a copy of the frame."""
-    prefix, theirs = settings.prefix, text_labels(without(frame, earlier))
+    prefix = settings.prefix
+    theirs = text_labels(without(frame, earlier))
     added = {
         prefix + name: _by_row(name, results[name], rows, len(frame))
         for name in output_names(settings)
@@ -97,7 +113,9 @@ def annotate(
         name: _as_counts(values) if name.removeprefix(prefix) in COUNTS else values
         for name, values in added.items()
     }
-    result = with_columns(without(frame, [name for name in earlier if name not in added]), columns)
+    # An earlier result that this call has too is replaced in its place. The others go.
+    outdated = [name for name in earlier if name not in added]
+    result = with_columns(without(frame, outdated), columns)
     return _attach(result, prefix, record)
 
 
@@ -119,6 +137,7 @@ def recorded(
         for name in names
         if name in labels
     }
+    # An empty list, as `by` may be, names no column.
     named = {role: label for role, label in columns.items() if not isinstance(label, list) or label}
     record = describe_call(settings, named, len(frame), added, waited)
     record["staged"] = True
@@ -126,11 +145,13 @@ def recorded(
 
 
 def _attach(frame: pd.DataFrame, prefix: str, record: Record) -> pd.DataFrame:
+    """Put a call's record in `attrs`, beside those of calls with other prefixes."""
     frame.attrs = {**frame.attrs, "onlinefdr": {**records(frame), prefix: record}}
     return frame
 
 
 def _by_row(name: str, values: Array, rows: Ints | None, n: int) -> Array:
+    """Put the tests' results in their rows, among the n rows of the table."""
     if rows is None:
         return values
     spread = np.full(n, _SKIPPED.get(name, np.nan))
@@ -139,6 +160,7 @@ def _by_row(name: str, values: Array, rows: Ints | None, n: int) -> Array:
 
 
 def _as_counts(values: Array) -> ExtensionArray:
+    """Make nullable integers of floats."""
     missing = np.isnan(values)
     return pd.arrays.IntegerArray(np.where(missing, 0, values).astype(np.int64), missing)
 
@@ -154,9 +176,10 @@ def _sources(table: Table) -> dict[str, Hashable | list[Hashable]]:
 
 
 def _has_pending(table: Table) -> bool:
+    """Tell whether any test lacks its result."""
     if table.is_test is not None:
         return bool((np.isnan(table.values) & table.is_test).any())
-    return bool(np.isnan(table.values.max(initial=0)))
+    return bool(np.isnan(table.values.max(initial=0)))  # one NaN makes the maximum NaN
 
 
 def _note_for_reports(record: Record, table: Table, fdp_hat: Floats, rows: Ints | None) -> None:
@@ -169,16 +192,25 @@ def _note_for_reports(record: Record, table: Table, fdp_hat: Floats, rows: Ints 
     }
     if dates:
         record["dates"] = dates
-    lost = [role for role in ordering_roles(table.columns) if role not in record["columns"]]
-    if lost and not table.form.overlapping:
+
+    # Metadata that came as an array is in no column.
+    has_arrays = any(role not in record["columns"] for role in ordering_roles(table.columns))
+    if has_arrays and not table.form.overlapping:
         # Without overlap, tests are planned in the order of their stages.
-        falls = np.zeros(0, bool) if rows is None else np.diff(rows) < 0
-        if table.streams is not None:
-            falls &= np.diff(table.streams[rows]) == 0
-        record["in_order"] = not falls.any()
+        record["in_order"] = _are_in_row_order(table, rows)
         known = fdp_hat[~np.isnan(fdp_hat)]
         if not table.by and len(known):
             record["fdp_hat"] = float(known[-1])
+
+
+def _are_in_row_order(table: Table, rows: Ints | None) -> bool:
+    """Tell whether each stream's tests were planned from the top row down."""
+    if rows is None:
+        return True
+    goes_back = np.diff(rows) < 0
+    if table.streams is not None:
+        goes_back &= np.diff(table.streams[rows]) == 0
+    return not goes_back.any()
 
 
 def stream_index(keys: Sequence[Hashable], names: Sequence[Hashable]) -> pd.Index:
@@ -191,7 +223,8 @@ def stream_index(keys: Sequence[Hashable], names: Sequence[Hashable]) -> pd.Inde
 
 def exact_level(labels: Sequence[Hashable]) -> pd.Index:
     """Give labels their usual dtype, unless large integers would become floats."""
-    if not any(isinstance(label, int) and abs(label) > _checks.LARGEST_COUNT for label in labels):
-        with suppress(UnicodeEncodeError):
+    integers = (label for label in labels if isinstance(label, int))
+    if all(abs(integer) <= _checks.LARGEST_COUNT for integer in integers):
+        with suppress(UnicodeEncodeError):  # Arrow's text cannot hold a lone surrogate
             return pd.Index(list(labels), tupleize_cols=False)
     return as_index(labels, None)
