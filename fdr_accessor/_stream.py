@@ -1,4 +1,4 @@
-"""The door for testing that goes on: one result, one group or one table at a time."""
+"""The Stream class: one budget for results, groups and tables that come one at a time."""
 
 import os
 from collections.abc import Callable, Hashable, Iterable
@@ -12,7 +12,6 @@ from fdr_accessor._calls import live_arguments, lookahead, overview, tables
 from fdr_accessor._calls.precompile import precompile
 from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._cells import labels
-from fdr_accessor._engine import live
 from fdr_accessor._engine.state import State, start
 from fdr_accessor._messages import pass_on
 from fdr_accessor._saving import document, files
@@ -27,11 +26,12 @@ class Decision(NamedTuple):
     Attributes
     ----------
     threshold : float
-        The test is rejected if its p-value is at most this.
+        The test is rejected if its p-value is at most this, or its e-value at least this.
     rejected : bool
         Whether it was.
     fdp_hat : float
-        The estimated false discovery proportion, with this result counted.
+        The budget that the tests have cost, over their rejections, with this result counted.
+        It is the method's own account, and does not say how many rejections are false.
 
     Examples
     --------
@@ -81,7 +81,7 @@ class Stream:
             pass_on([settings.procedure.caution])
         # By way of the saved form, so that the caller's lists and arrays are not shared.
         saved = document.write(settings, start(settings))
-        self._shelf = StreamCache(*document.read(saved, document.functions_of(settings)))
+        self._cache = StreamCache(*document.read(saved, document.functions_of(settings)))
 
     def test(self, p: float | str, *, by: Hashable = None) -> Decision:
         """Test one more p-value, as a group of its own.
@@ -102,15 +102,17 @@ class Stream:
         >>> Stream("lond").test(0.2).rejected
         False
         """
-        shelf = self._shelf
-        value = live_arguments.read_value(shelf.settings, p)
-        lookahead.check_needs_no_row(shelf.settings, shelf.form, "test")
-        return _decision(shelf.test(self._key(by), value))
+        cache = self._cache
+        value = live_arguments.read_value(cache.settings, p)
+        lookahead.check_needs_no_row(cache.settings, cache.form, "test")
+        added = cache.decide(self._key(by), value)
+        return Decision(added.threshold, added.rejected, added.fdp_hat)
 
     def plan(self, ids: Iterable[Hashable], *, by: Hashable = None) -> pd.Series:
         """Fix the thresholds of a group of tests before any of their results exists.
 
-        For the FDR, when a test starts or finishes must not depend on any test's result.
+        For the FDR, when a test starts or finishes must not depend on any test's result. A test
+        that is sized by its threshold does depend on earlier results: see the guarantees.
 
         Parameters
         ----------
@@ -130,11 +132,11 @@ class Stream:
         {'a': 0.0025..., 'b': 0.0025...}
         """
         lookahead.check_can_wait(self._settings)
-        lookahead.check_needs_no_row(self._settings, self._shelf.form, "plan")
+        lookahead.check_needs_no_row(self._settings, self._cache.form, "plan")
         names = live_arguments.read_ids(ids)
-        live_arguments.refuse_ids([name for name in names if self._shelf.is_pending(name)])
+        live_arguments.refuse_ids([name for name in names if self._cache.is_pending(name)])
         index = labels.as_index(names, "id")
-        results = self._shelf.plan(self._key(by), names)
+        results = self._cache.plan(self._key(by), names)
         return pd.Series(results["threshold"], index, name="threshold", copy=True)
 
     def observe(self, id: Hashable, p: float | str, *, end: Hashable = None) -> Decision:
@@ -147,8 +149,9 @@ class Stream:
         p : float or str
             The p-value; the e-value for a method that takes those.
         end : optional
-            When a running test of a stream with times finished. Without it the result counts
-            as known before any test that is planned from now on.
+            When the test finished, in a stream with times. Only tests that start later use the
+            result. Pass it if the test's row had no end, or if the test ran past that end.
+            Without it, the row's end stands; if it had none, any later test may use the result.
 
         Returns
         -------
@@ -161,11 +164,11 @@ class Stream:
         >>> stream.observe("b", 0.001)
         Decision(threshold=0.0025..., rejected=True, fdp_hat=0.0025...)
         """
-        name = self._shelf.known_id(labels.check(id, "id"))
+        name = self._cache.known_id(labels.check(id, "id"))
         value = live_arguments.read_value(self._settings, p)
-        return _decision(
-            self._shelf.observe(name, value, live_arguments.read_end(self._shelf.reading, end))
-        )
+        moment = live_arguments.read_end(self._cache.reading, end)
+        results = self._cache.observe(name, value, moment)
+        return Decision(*(results[column].item() for column in Decision._fields))
 
     @overload
     def update(
@@ -198,14 +201,15 @@ class Stream:
         0     1  0.001     0.0025      True   0.0025
         1     1  0.600     0.0025     False   0.0050
         """
-        settings, state = self._settings, self._state
-        other = foreign.take(rows, settings, state.by_appearance)
-        frame = other[0] if other else rows
+        settings = self._settings
+        state = self._state
+        converted = foreign.take(rows, settings, state.by_appearance)
+        frame, give_back = converted or (rows, None)
         if not isinstance(frame, pd.DataFrame | pd.Series):
             raise TypeError(f"Expected a DataFrame or Series, not a {type(rows).__name__}.")
         result, state = tables.extend(settings, state, frame, id)
-        answer = other[1](result) if other else result
-        self._shelf = StreamCache(settings, state)
+        answer = give_back(result) if give_back else result
+        self._cache = StreamCache(settings, state)
         return answer
 
     def next_threshold(
@@ -216,7 +220,7 @@ class Stream:
         Parameters
         ----------
         n : int, default 1
-            How many tests would be planned together.
+            How many tests would be planned together: at most 10 million, over all streams.
         by : hashable, optional
             Which stream to ask, if the stream was made with ``by``. By default, all.
 
@@ -224,7 +228,7 @@ class Stream:
         -------
         float, numpy.ndarray, pandas.Series or pandas.DataFrame
             A float; or `n` of them where tests planned together get different thresholds
-            (with ``gamma`` or a lag in rows). For all streams, a row for each, which is NaN
+            (with ``gamma``, ``one_by_one`` or a lag in rows). For all streams, a row for each, which is NaN
             where the horizon leaves no room.
 
         Examples
@@ -235,7 +239,7 @@ class Stream:
         settings = self._settings
         if by is None and settings.by:
             return lookahead.next_threshold(settings, self._state, n)
-        state = self._shelf.stream(self._key(by))
+        state = self._cache.stream(self._key(by))
         return lookahead.next_threshold(settings, state, n, 0)
 
     def compile(self) -> None:
@@ -324,7 +328,7 @@ class Stream:
         0.025
         """
         stream = cls.__new__(cls)
-        stream._shelf = StreamCache(*files.load(path, functions))
+        stream._cache = StreamCache(*files.load(path, functions))
         return stream
 
     # A pickle holds the versioned document too, so that later releases can open it.
@@ -333,33 +337,27 @@ class Stream:
         return {"document": saved, "functions": document.functions_of(self._settings)}
 
     def __setstate__(self, pickled: "_Pickled") -> None:
-        self._shelf = StreamCache(*document.read(pickled["document"], pickled["functions"]))
+        self._cache = StreamCache(*document.read(pickled["document"], pickled["functions"]))
 
     def __repr__(self) -> str:
         return f"<Stream {self._settings.method}: {overview.line(self._settings, self._state)}>"
 
     def _key(self, by: Hashable) -> Hashable:
-        return (
-            None
-            if (key := live_arguments.read_key(self._settings, by)) is None
-            else self._shelf.known(key)
-        )
+        """Check which stream a call names, and spell its key as it is known."""
+        key = live_arguments.read_key(self._cache.settings, by)
+        if key is None:
+            return None
+        return self._cache.known(key)
 
     @property
     def _settings(self) -> Settings:
-        return self._shelf.settings
+        return self._cache.settings
 
     @property
     def _state(self) -> State:
-        return self._shelf.whole()
+        return self._cache.whole()
 
 
 class _Pickled(TypedDict):
     document: object
     functions: document.Functions
-
-
-def _decision(results: live.Results) -> Decision:
-    return Decision(
-        results["threshold"].item(), results["rejected"].item(), results["fdp_hat"].item()
-    )

@@ -1,4 +1,4 @@
-"""The thresholds that tests would get if they came next."""
+"""The thresholds that tests would get if they came next, and what cannot be planned ahead."""
 
 import numpy as np
 import pandas as pd
@@ -8,16 +8,55 @@ from fdr_accessor._arguments.form import ROWS, Form
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats
 from fdr_accessor._calls import overview
-from fdr_accessor._cells import labels
-from fdr_accessor._diagnostics.planning import check_starving
+from fdr_accessor._diagnostics.planning import check_next_lag, check_starving
 from fdr_accessor._engine import live
 from fdr_accessor._engine.state import N_TESTS, State
-from fdr_accessor._messages import warn
 
-_MOST_TESTS = 10**8
+# `next_threshold` for this many tests fits in 1 GB.
+_MOST_TESTS = 10**7
+
+
+def next_threshold(
+    settings: Settings, state: State, n: int, stream: int | None = None
+) -> float | Floats | pd.Series | pd.DataFrame:
+    """Plan `n` tests in one stream or in each, and throw the new state away."""
+    n = _checks.count("n", n, least=1)
+    form = state.form(settings)
+    check_plans_ahead(settings)
+    check_needs_no_row(settings, None, "next_threshold")
+    check_next_lag(form)
+
+    for_each_stream = stream is None and bool(settings.by)
+    if for_each_stream:
+        check_size(n * len(state.keys), "next_threshold")
+        # A stream that is full must not hide the others.
+        asked = state.clock.counts[N_TESTS] + n <= settings.procedure.horizon
+    else:
+        check_size(n, "next_threshold")
+        asked = np.arange(len(state.keys)) == (stream or 0)
+    done = live.preview_group(settings, state, np.where(asked, n, 0))
+    check_starving(done.starved_at)
+    thresholds = done.results["threshold"].reshape(-1, n)
+
+    alike = n == 1 or _are_alike(settings, form)
+    if not for_each_stream:
+        return float(thresholds[0, 0]) if alike else thresholds[0]
+    index = overview.stream_index(settings, list(state.keys))
+    by_stream = np.full((len(index), 1 if alike else n), np.nan)
+    by_stream[asked] = thresholds[:, : by_stream.shape[1]]
+    if alike:
+        return pd.Series(by_stream[:, 0], index, name="threshold")
+    return pd.DataFrame(by_stream, index, columns=range(1, n + 1))
+
+
+def _are_alike(settings: Settings, form: Form) -> bool:
+    """Tell whether tests that are planned together get one threshold."""
+    lag_counts_rows = form.axis == ROWS and form.lag is not None
+    return settings.procedure.alike and not settings.one_by_one and not lag_counts_rows
 
 
 def check_plans_ahead(settings: Settings) -> None:
+    """Refuse a method whose thresholds depend on the tests' own values."""
     if not settings.procedure.plans_ahead:
         raise ValueError(
             f"{settings.method} has no threshold before the p-values are in, because it takes a "
@@ -26,6 +65,7 @@ def check_plans_ahead(settings: Settings) -> None:
 
 
 def check_can_wait(settings: Settings) -> None:
+    """Refuse a method that cannot have pending tests."""
     check_plans_ahead(settings)
     if settings.procedure.in_order:
         raise ValueError(
@@ -51,47 +91,9 @@ def _needs_row(call: str, what: str) -> str:
 
 
 def check_size(n: int, call: str) -> None:
+    """Refuse to plan so many tests at once that memory could run out."""
     if n > _MOST_TESTS:
         raise ValueError(
             f"{call} would plan {n:,} tests at once, and it plans at most {_MOST_TESTS:,}. "
             "Ask for fewer."
         )
-
-
-def next_threshold(
-    settings: Settings, state: State, n: int, stream: int | None = None
-) -> float | Floats | pd.Series | pd.DataFrame:
-    """Plan `n` tests in one stream or in each, and throw the new state away."""
-    n, form = _checks.count("n", n, least=1), state.form(settings)
-    check_plans_ahead(settings)
-    check_needs_no_row(settings, None, "next_threshold")
-    if form.needs_rows:
-        warn(
-            "next_lag_unknown",
-            "next_threshold assumes that the next tests may use every result so far.",
-            "If their own lag or s says otherwise, add them as rows: with missing='pending', or "
-            "in sync().",
-        )
-    check_size(n * (len(state.keys) if stream is None else 1), "next_threshold")
-    sizes = np.full(len(state.keys), n)
-    if stream is not None:
-        sizes *= np.arange(len(sizes)) == stream
-    elif settings.by:  # a stream that is full must not hide the others
-        sizes *= state.clock.counts[N_TESTS] + n <= settings.procedure.horizon
-    p = np.full(sizes.sum(), np.nan)
-    done = live.add_group(settings, state, sizes, p, labels.as_array([None] * len(p)))
-    check_starving(done.starved_at)
-    thresholds = done.results["threshold"].reshape(-1, n)
-    alike = n == 1 or (settings.procedure.alike and not (settings.one_by_one or _staggered(form)))
-    if stream is not None or not settings.by:
-        return float(thresholds[0, 0]) if alike else thresholds[0]
-    index = overview.stream_index(settings, list(state.keys))
-    each = np.full((len(sizes), n), np.nan)
-    each[sizes > 0] = thresholds
-    if alike:
-        return pd.Series(each[:, 0], index, name="threshold")
-    return pd.DataFrame(each, index, columns=range(1, n + 1))
-
-
-def _staggered(form: Form) -> bool:
-    return form.axis == ROWS and form.lag is not None

@@ -18,7 +18,7 @@ from fdr_accessor._calls.pending_ids import name_pending
 from fdr_accessor._cells import labels
 from fdr_accessor._core.contract import Agenda
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._diagnostics import conformal, planning
+from fdr_accessor._diagnostics import conformal, pipelines, planning
 from fdr_accessor._diagnostics.order import ENOUGH
 from fdr_accessor._diagnostics.review import review
 from fdr_accessor._engine import agenda as scheduling
@@ -147,12 +147,9 @@ def diagnose(settings: Settings, tested: Tested) -> None:
             planning.check_skipped_rows(table, settings.value_role)
 
     keys = placement.state.keys
-    review(settings, table, placement.lineup, timeline, keys, tested.values, tested.results)
-    if conformal.announced():
-        thresholds = np.full(len(table.values), np.nan)
-        rows = slice(None) if tested.rows is None else tested.rows
-        thresholds[rows] = tested.results["threshold"]
-        conformal.check_use(table.values, thresholds, settings)
+    pipelines.check_prefixed_metadata(settings, table)
+    with conformal.reviewing(table.values, tested.results["threshold"], tested.rows, settings):
+        review(settings, table, placement.lineup, timeline, keys, tested.values, tested.results)
 
 
 def remember(settings: Settings, tested: Tested, id: PerRow) -> State:
@@ -210,6 +207,9 @@ class _Source(NamedTuple):
             record["doubts"] = [notice.headline for notice in notices]
         if tested.before.clock.counts[N_TESTS].any():
             record["continued"] = True
+        calibration = conformal.origin_of(tested.table.values)
+        if calibration is not None:
+            record["conformal"] = calibration
         return result
 
 

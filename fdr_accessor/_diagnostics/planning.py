@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fdr_accessor._arguments.form import GROUPS
+from fdr_accessor._arguments.form import GROUPS, Form
+from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.segments import pick, run_starts, sort_within
+from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._cells.batches import Batches, label_values
+from fdr_accessor._diagnostics.review import warn_of_weak_rejection
 from fdr_accessor._engine.continuation import Placement
 from fdr_accessor._engine.timeline import Timeline
 from fdr_accessor._messages import argument, either, show_some, warn
@@ -111,3 +114,26 @@ def check_starving(starved_at: int | None) -> None:
         "can hardly be rejected.",
         "Leave pi out to get the default schedule, which saves.",
     )
+
+
+def check_weak_results(
+    settings: Settings, values: Floats | list[float], rejected: Bools | list[bool]
+) -> None:
+    """Warn of the first p-value above 0.5 that was rejected, among results without a table."""
+    if settings.value_role != "p":
+        return
+    for value, is_rejected in zip(values, rejected, strict=True):
+        if is_rejected and value > 0.5:
+            warn_of_weak_rejection(settings, f"p = {value:.3g}")
+            return
+
+
+def check_next_lag(form: Form) -> None:
+    """Warn that a threshold is only a guess, where each row says which results it may use."""
+    if form.needs_rows:
+        warn(
+            "next_lag_unknown",
+            "next_threshold assumes that the next tests may use every result so far.",
+            "If their own lag or s says otherwise, add them as rows: with missing='pending', or "
+            "in sync().",
+        )

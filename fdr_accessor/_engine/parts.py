@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdr_accessor._arguments.form import GROUPS
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays import moments
 from fdr_accessor._arrays.segments import bounds_of, places, streams_of
@@ -13,7 +12,10 @@ from fdr_accessor._arrays.types import Ints
 from fdr_accessor._cells.labels import as_array
 from fdr_accessor._core.contract import Memory
 from fdr_accessor._core.tally import Tally
-from fdr_accessor._engine.state import N_GROUPS, Clock, State, Waiting
+from fdr_accessor._engine.state import Clock, State, Waiting
+
+# Where tests wait among those of their stream.
+_OVERDUE, _IN_TURN, _RUNNING = range(3)
 
 
 class Parked(NamedTuple):
@@ -31,101 +33,125 @@ Entry = tuple[int, Hashable, Parked]
 
 
 def park(settings: Settings, state: State) -> tuple[State, list[Entry]]:
-    waiting, clock = state.waiting, state.clock
+    """Take the running and the overdue tests out of a state."""
+    waiting = state.waiting
     if not len(waiting.p):
         return state, []
-    edge = clock.counts[N_GROUPS] if state.form(settings).axis == GROUPS else clock.last
-    due, edge = moments.align(waiting.due, edge[waiting.stream])
-    overdue = (due < edge) | ((due == edge) & ~clock.open[waiting.stream])
-    idle = np.isnan(waiting.p) & (waiting.running | overdue)
-    stream, ids, _, *fields = (field[idle].tolist() for field in waiting)
-    entries = list(zip(stream, ids, map(Parked, *fields), strict=True))
-    return state._replace(waiting=waiting.select(~idle)), entries
+    is_idle = np.isnan(waiting.p) & (waiting.running | state.is_due(settings))
+    idle = waiting.select(is_idle)
+    tests = map(Parked, *(getattr(idle, name).tolist() for name in Parked._fields))
+    entries = list(zip(idle.stream.tolist(), idle.id.tolist(), tests, strict=True))
+    return state._replace(waiting=waiting.select(~is_idle)), entries
 
 
 def unpark(state: State, entries: Sequence[Entry]) -> State:
+    """Put parked tests back where they would have waited: overdue ones first, running ones last."""
     if not entries:
         return state
-    stream, ids, tests = zip(*entries, strict=True)
-    level, per_test, memo, due, running = zip(*tests, strict=True)
-    back = Waiting(
-        np.array(stream, dtype=np.int64),
-        as_array(ids),
-        np.full(len(ids), np.nan),
-        np.array(level, dtype=float),
-        np.array(per_test, dtype=float),
-        np.array(memo, dtype=float),
-        moments.from_numbers(due),
-        np.array(running, dtype=bool),
+    streams, ids, tests = zip(*entries, strict=True)
+    parked = Waiting(
+        stream=np.array(streams, dtype=np.int64),
+        id=as_array(ids),
+        p=np.full(len(ids), np.nan),
+        level=np.array([test.level for test in tests], dtype=float),
+        per_test=np.array([test.per_test for test in tests], dtype=float),
+        memo=np.array([test.memo for test in tests], dtype=float),
+        due=moments.from_numbers([test.due for test in tests]),
+        running=np.array([test.running for test in tests], dtype=bool),
     )
-    # The order in which they would have waited: overdue tests first, and running ones last.
-    rank = np.concatenate((np.ones(len(state.waiting.p)), 2 * back.running))
-    waiting = _stack([state.waiting, back])
+    rank = np.concatenate(
+        (np.full(len(state.waiting.p), _IN_TURN), np.where(parked.running, _RUNNING, _OVERDUE))
+    )
+    waiting = _stack([state.waiting, parked])
     return state._replace(waiting=waiting.select(np.lexsort((rank, waiting.stream))))
-
-
-def _stack(parts: Sequence[Waiting]) -> Waiting:
-    fields = dict(zip(Waiting._fields, map(list, zip(*parts, strict=True)), strict=True))
-    fields["due"] = moments.align(*fields["due"])
-    return Waiting(*map(np.concatenate, fields.values()))
 
 
 def one_stream(state: State, key: Hashable) -> State:
     """Give one stream as a state of its own. It shares the arrays, which no step changes."""
-    k, waiting, (totals, items, bounds) = state.keys[key], state.waiting, state.memory
-    (counts, last, started, fresh, open, labels), (tally, history) = state.clock, state.tally
-    at = slice(k, k + 1)
-    if len(waiting.p):
-        waiting = waiting.select(np.arange(*np.searchsorted(waiting.stream, (k, k + 1))))
-        waiting.stream[:] = 0
-    seen = {0: labels[k]} if k in labels else {}
-    start, end = bounds[k], bounds[k + 1]
-    return State(
-        {key: 0},
-        state.reading,
-        Clock(counts[:, at], last[at], started[at], fresh[at], open[at], seen),
-        waiting,
-        Memory(totals[at], items[start:end], np.array([0, end - start])),
-        Tally(tally[at], {0: history[k]} if k in history else {}),
+    stream = state.keys[key]
+    row = slice(stream, stream + 1)
+    old = state.clock
+    clock = Clock(
+        counts=old.counts[:, row],
+        last=old.last[row],
+        started=old.started[row],
+        fresh=old.fresh[row],
+        open=old.open[row],
+        labels={0: old.labels[stream]} if stream in old.labels else {},
     )
+
+    waiting = state.waiting
+    if len(waiting.p):
+        first, end = np.searchsorted(waiting.stream, (stream, stream + 1))
+        waiting = waiting.select(np.arange(first, end))
+        waiting.stream[:] = 0
+
+    first, end = state.memory.bounds[stream : stream + 2]
+    memory = Memory(
+        state.memory.totals[row], state.memory.items[first:end], np.array([0, end - first])
+    )
+    history = state.tally.history
+    counted = Tally(state.tally.counts[row], {0: history[stream]} if stream in history else {})
+    return State({key: 0}, state.reading, clock, waiting, memory, counted)
 
 
 def with_streams(state: State, parts: Mapping[Hashable, State]) -> State:
     """Put single streams into a state, each in its old place or else at the end."""
     if not parts:
         return state
-    keys, n, every = dict(state.keys), len(state.keys), [state, *parts.values()]
+    n_old = len(state.keys)
+    keys = dict(state.keys)
     numbers = [keys.setdefault(key, len(keys)) for key in parts]
-    # For each stream, its row among those of `every`.
+    singles = list(parts.values())
+    # Each field of `every` state is joined, and `source` then picks each stream's row from it.
+    every = [state, *singles]
     source = np.arange(len(keys))
-    source[numbers] = np.arange(n, n + len(parts))
+    source[numbers] = np.arange(n_old, n_old + len(singles))
 
-    counts, last, started, fresh, open, _ = zip(*(each.clock for each in every), strict=True)
-    labels, history = dict(state.clock.labels), dict(state.tally.history)
-    for k, part in zip(numbers, parts.values(), strict=True):
-        labels.update((k, seen) for seen in part.clock.labels.values())
-        history.update((k, values) for values in part.tally.history.values())
+    labels = dict(state.clock.labels)
+    history = dict(state.tally.history)
+    for stream, single in zip(numbers, singles, strict=True):
+        if single.clock.labels:
+            labels[stream] = single.clock.labels[0]
+        if single.tally.history:
+            history[stream] = single.tally.history[0]
+
+    clocks = [each.clock for each in every]
     clock = Clock(
-        np.concatenate(counts, axis=1).take(source, axis=1),
-        np.concatenate(moments.align(*last))[source],
-        np.concatenate(started)[source],
-        np.concatenate(fresh)[source],
-        np.concatenate(open)[source],
-        labels,
+        counts=np.concatenate([each.counts for each in clocks], axis=1).take(source, axis=1),
+        last=np.concatenate(moments.align(*(each.last for each in clocks)))[source],
+        started=np.concatenate([each.started for each in clocks])[source],
+        fresh=np.concatenate([each.fresh for each in clocks])[source],
+        open=np.concatenate([each.open for each in clocks])[source],
+        labels=labels,
     )
-    totals, items, _ = zip(*(each.memory for each in every), strict=True)
-    rows, bounds = _gather(state.memory.bounds, [len(each) for each in items[1:]], source)
-    memory = Memory(np.concatenate(totals)[source], np.concatenate(items)[rows], bounds)
-    sizes = [len(part.waiting.p) for part in parts.values()]
-    rows, bounds = _gather(bounds_of(state.waiting.stream, n), sizes, source)
-    waiting = _stack([state.waiting, *(e.waiting for e in parts.values() if len(e.waiting.p))])
+
+    sizes = [len(single.memory.items) for single in singles]
+    rows, bounds = _pick_segments(state.memory.bounds, sizes, source)
+    memory = Memory(
+        totals=np.concatenate([each.memory.totals for each in every])[source],
+        items=np.concatenate([each.memory.items for each in every])[rows],
+        bounds=bounds,
+    )
+
+    sizes = [len(single.waiting.p) for single in singles]
+    rows, bounds = _pick_segments(bounds_of(state.waiting.stream, n_old), sizes, source)
+    waiting = _stack([state.waiting, *(each.waiting for each in singles if len(each.waiting.p))])
     waiting = waiting.select(rows)._replace(stream=streams_of(bounds))
-    tally = Tally(np.concatenate([each.tally.counts for each in every])[source], history)
-    return State(keys, state.reading, clock, waiting, memory, tally)
+
+    counted = Tally(np.concatenate([each.tally.counts for each in every])[source], history)
+    return State(keys, state.reading, clock, waiting, memory, counted)
 
 
-def _gather(bounds: Ints, more: list[int], source: Ints) -> tuple[Ints, Ints]:
-    """Give the elements of the streams in `source`, and their bounds, once `more` are appended."""
-    starts = np.concatenate((bounds, bounds[-1] + np.cumsum(more, dtype=np.int64)))
-    new = np.concatenate(([0], np.cumsum(np.diff(starts)[source])))
-    return places(new, starts[source] - 1), new
+def _stack(parts: Sequence[Waiting]) -> Waiting:
+    """Put waiting tests end to end."""
+    fields = {name: [getattr(part, name) for part in parts] for name in Waiting._fields}
+    fields["due"] = moments.align(*fields["due"])
+    return Waiting(*map(np.concatenate, fields.values()))
+
+
+def _pick_segments(bounds: Ints, more_sizes: list[int], source: Ints) -> tuple[Ints, Ints]:
+    """Append segments of these sizes; give the elements of those in `source`, and their bounds."""
+    starts = np.concatenate((bounds, bounds[-1] + np.cumsum(more_sizes, dtype=np.int64)))
+    new_bounds = np.concatenate(([0], np.cumsum(np.diff(starts)[source])))
+    return places(new_bounds, starts[source] - 1), new_bounds

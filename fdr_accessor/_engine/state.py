@@ -1,4 +1,4 @@
-"""Everything that a set of streams remembers. Arrays have one entry for each stream."""
+"""Everything that a set of streams remembers. No step changes a state: each gives a new one."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from fdr_accessor._arrays.types import Array, Bools, Floats, Ints, Labels, Momen
 from fdr_accessor._cells.labels import as_known
 from fdr_accessor._core import tally
 from fdr_accessor._core.contract import Memory
+from fdr_accessor._core.rules import thresholds_of
 
 # Rows of `Clock.counts`. Skipped rows count as rows only.
 COUNTS = ("rows", "tests", "groups")
@@ -20,33 +21,45 @@ N_ROWS, N_TESTS, N_GROUPS = range(3)
 
 
 class Clock(NamedTuple):
-    """How far each stream has come."""
+    """How far each stream has come. Every array has one entry, or column, for each stream."""
 
     counts: Ints
     last: Moments  # the batch, time or row at which the latest group was planned
     started: Bools  # whether `last` has been set
     fresh: Bools  # whether a result has become usable since then
     open: Bools  # whether later rows may join the latest group, which then holds its results back
-    labels: Mapping[int, dict[Hashable, None]]  # batches that have no order of their own
+    labels: Mapping[int, dict[Hashable, None]]  # by stream, the batches that are known by label
 
 
 class Waiting(NamedTuple):
-    """Tests whose results are pending, or known but not yet usable."""
+    """Tests whose results are pending, or known but not yet usable.
+
+    Every array has one entry, or row, for each test. They stand stream by stream, in the order
+    in which they are due.
+    """
 
     stream: Ints
-    id: Labels
-    p: Floats
+    id: Labels  # None once the result is known
+    p: Floats  # NaN while it is pending
     level: Floats
     per_test: Floats  # a column for each setting that travels
-    memo: Floats
-    due: Moments  # when the result is known; for a running test, the delay after its end
-    running: Bools
+    memo: Floats  # what the procedure needs to book the result
+    due: Moments  # when the result is usable; for a running test, the delay after its end
+    running: Bools  # whether the test has no end yet
 
     def select(self, rows: Array) -> "Waiting":
-        return Waiting(*(field[rows] for field in self))
+        """Give the tests at these positions, or under this mask."""
+        return Waiting(*[field[rows] for field in self])
 
     def pending_ids(self) -> list[Hashable]:
         return self.id[np.isnan(self.p)].tolist()
+
+    def is_rejected(self, settings: Settings) -> Bools:
+        """Mark the known results that meet their thresholds."""
+        thresholds = thresholds_of(settings.procedure.rule, self.level)
+        if settings.value_role == "e":
+            return self.p >= thresholds
+        return self.p <= thresholds
 
 
 class Reading(NamedTuple):
@@ -58,12 +71,14 @@ class Reading(NamedTuple):
 
 
 class State(NamedTuple):
-    keys: Mapping[Hashable, int]  # the value of `by` for each stream
-    reading: Reading | None
+    """All the streams of one call, `Stream` or logbook."""
+
+    keys: Mapping[Hashable, int]  # each stream's value of `by`, and its number
+    reading: Reading | None  # None until the first table
     clock: Clock
     waiting: Waiting
-    memory: Memory
-    tally: tally.Tally
+    memory: Memory  # the procedure's own, which has the results that are booked
+    tally: tally.Tally  # what has been reported, which has every known result
 
     @property
     def by_appearance(self) -> bool:
@@ -89,49 +104,68 @@ class State(NamedTuple):
 
 
 def start(settings: Settings) -> State:
+    """Give the state before any test: one stream under the key None, or with `by` none yet."""
     procedure = settings.procedure
-    ints, floats, flags = np.empty(0, np.int64), np.empty(0), np.empty(0, bool)
-    per_test, memo = np.empty((0, len(procedure.travelling))), np.empty((0, len(procedure.memos)))
-    totals, items = (
-        np.empty((0, len(procedure.initial_totals()))),
-        np.empty((0, len(procedure.items))),
+    no_ints = np.empty(0, np.int64)
+    no_floats = np.empty(0)
+    no_flags = np.empty(0, bool)
+    clock = Clock(
+        counts=np.empty((len(COUNTS), 0), np.int64),
+        last=no_ints,
+        started=no_flags,
+        fresh=no_flags,
+        open=no_flags,
+        labels={},
     )
-    state = State(
-        keys={},
-        reading=None,
-        clock=Clock(np.empty((len(COUNTS), 0), np.int64), ints, flags, flags, flags, {}),
-        waiting=Waiting(ints, np.empty(0, object), floats, floats, per_test, memo, ints, flags),
-        memory=Memory(totals, items, np.zeros(1, np.int64)),
-        tally=tally.Tally(np.empty((0, len(tally.FIELDS))), {}),
+    waiting = Waiting(
+        stream=no_ints,
+        id=np.empty(0, object),
+        p=no_floats,
+        level=no_floats,
+        per_test=np.empty((0, len(procedure.travelling))),
+        memo=np.empty((0, len(procedure.memos))),
+        due=no_ints,
+        running=no_flags,
     )
-    return state if settings.by else enrol(settings, state, [None])[0]
+    memory = Memory(
+        totals=np.empty((0, len(procedure.initial_totals()))),
+        items=np.empty((0, len(procedure.items))),
+        bounds=np.zeros(1, np.int64),
+    )
+    counted = tally.Tally(counts=np.empty((0, len(tally.FIELDS))), history={})
+    state = State({}, None, clock, waiting, memory, counted)
+    if settings.by:
+        return state
+    state, _ = enrol(settings, state, [None])
+    return state
 
 
 def enrol(settings: Settings, state: State, keys: Sequence[Hashable]) -> tuple[State, Ints]:
-    """Find the streams with these keys, and open those that are new."""
+    """Open the streams among these keys that are new, and give every key's number."""
+    if state.keys:
+        keys = [as_known(key, state.keys) for key in keys]
     known = dict(state.keys)
-    keys = [as_known(key, state.keys) for key in keys] if known else keys
     numbers = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
-    n = len(known) - len(state.keys)
-    if not n:
+    n_new = len(known) - len(state.keys)
+    if not n_new:
         return state, numbers
-    (counts, last, started, fresh, open, labels), memory = state.clock, state.memory
+
+    def grown(array: Array, fill: ArrayLike = 0) -> Array:
+        return np.concatenate((array, np.full((n_new, *array.shape[1:]), fill, array.dtype)))
+
+    old = state.clock
     clock = Clock(
-        np.concatenate((counts, np.zeros((len(COUNTS), n), np.int64)), axis=1),
-        _grow(last, n),
-        _grow(started, n),
-        _grow(fresh, n),
-        _grow(open, n),
-        labels,
+        counts=np.concatenate((old.counts, np.zeros((len(COUNTS), n_new), np.int64)), axis=1),
+        last=grown(old.last),
+        started=grown(old.started),
+        fresh=grown(old.fresh),
+        open=grown(old.open),
+        labels=old.labels,
     )
     memory = Memory(
-        _grow(memory.totals, n, settings.procedure.initial_totals()),
-        memory.items,
-        _grow(memory.bounds, n, memory.bounds[-1]),
+        totals=grown(state.memory.totals, settings.procedure.initial_totals()),
+        items=state.memory.items,
+        bounds=grown(state.memory.bounds, state.memory.bounds[-1]),
     )
-    counted = state.tally._replace(counts=_grow(state.tally.counts, n))
+    counted = state.tally._replace(counts=grown(state.tally.counts))
     return state._replace(keys=known, clock=clock, memory=memory, tally=counted), numbers
-
-
-def _grow(array: Array, n: int, fill: ArrayLike = 0) -> Array:
-    return np.concatenate((array, np.full((n, *array.shape[1:]), fill, dtype=array.dtype)))

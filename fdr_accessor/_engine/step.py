@@ -1,4 +1,4 @@
-"""One step of a state: run the procedure over an agenda, decide, and keep what still waits."""
+"""One step of a state: `gather` the tests, `take` them through an agenda, and `settle` the rest."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from fdr_accessor._arrays import moments
 from fdr_accessor._arrays.segments import spread, streams_of
 from fdr_accessor._arrays.types import Array, Bools, Floats, Ints, Labels
 from fdr_accessor._core import tally
-from fdr_accessor._core.contract import N_REJECTED, STAGE, WEALTH, Agenda, Outcome, Tests
+from fdr_accessor._core.contract import N_REJECTED, STAGE, WEALTH, Agenda, Memory, Outcome, Tests
 from fdr_accessor._core.rules import thresholds_of
 from fdr_accessor._engine.state import N_GROUPS, N_TESTS, Clock, State, Waiting
 from fdr_accessor._engine.timeline import Timeline
@@ -19,10 +19,16 @@ from fdr_accessor._messages import argument, either
 _NO_DETAILS = np.empty((0, 0))
 
 
+class HorizonPassed(ValueError):
+    """A stream has more tests or batches than its horizon promised."""
+
+
 class Step(NamedTuple):
-    state: State  # with the waiting tests as they were
+    """What `take` found."""
+
+    state: State  # with the waiting tests as they were; `settle` brings those up to date
     tests: Tests
-    results: dict[str, Array]  # the output columns, for the new tests
+    results: dict[str, Array]  # the output columns, for the tests that were decided
     starved_at: int | None  # the place in its stream of the first test with nothing to spend
 
 
@@ -36,15 +42,16 @@ class Stages(NamedTuple):
 def gather(
     settings: Settings, waiting: Waiting, p: Floats, per_test: Mapping[str, Floats], details: bool
 ) -> Tests:
-    """Put the tests that wait before the new ones."""
-    n, carried = len(p), len(waiting.p)
-    level, memo = np.empty(carried + n), np.empty((carried + n, waiting.memo.shape[1]))
+    """Put the tests that wait before the new ones, whose values are `p`."""
+    carried = len(waiting.p)
+    n_tests = carried + len(p)
+    level = np.empty(n_tests)
+    memo = np.empty((n_tests, waiting.memo.shape[1]))
     if carried:
         p = np.concatenate((waiting.p, p))
-        level[:carried], memo[:carried] = waiting.level, waiting.memo
-    # Always read-only, as pandas hands it out, so that each kernel is compiled once.
-    p = p.view()
-    p.flags.writeable = False
+        level[:carried] = waiting.level
+        memo[:carried] = waiting.memo
+
     values = {}
     for name, given in settings.procedure.per_test.items():
         if isinstance(given, float):
@@ -53,8 +60,15 @@ def gather(
             kept = dict(zip(settings.procedure.travelling, waiting.per_test.T, strict=True))
             before = kept.get(name, np.zeros(carried))
             values[name] = np.concatenate((before, per_test.get(name, ())))
-    extra = np.full((3, carried + n), np.nan) if details else _NO_DETAILS
-    return Tests(p, level, memo, values, extra)
+    extra = np.full((3, n_tests), np.nan) if details else _NO_DETAILS
+    return Tests(read_only(p), level, memo, values, extra)
+
+
+def read_only(p: Floats) -> Floats:
+    """Give values as pandas hands them out, so that each kernel is compiled for one type only."""
+    view = p.view()
+    view.setflags(write=False)
+    return view
 
 
 def take(
@@ -65,34 +79,64 @@ def take(
     tests: Tests,
     stages: Stages | None = None,
 ) -> Step:
-    """Follow an agenda. `stages` orders the results to decide, if not the new tests' own."""
-    procedure, counted = settings.procedure, state.tally
-    if procedure.horizon < np.inf:
-        _check_horizon(settings, clock)
-    memory = state.memory._replace(totals=state.memory.totals.copy())
-    outcome = procedure.run(memory, agenda, tests)
-    if outcome.late is not None:
-        counted = counted._replace(counts=counted.counts.copy())
-        counted.counts[:, tally.REJECTIONS] += outcome.late
-    carried = 0 if stages else len(state.waiting.p)
-    order, bounds = stages or (agenda.order, agenda.order_bounds)
+    """Set the new tests' thresholds, and decide them. `clock` has already moved past them.
+
+    With `stages`, those tests are decided, and the results cover the waiting tests too.
+    """
+    outcome, counted = run_procedure(
+        settings, state.memory, state.tally, clock.counts, agenda, tests
+    )
+    if stages is None:
+        stages = Stages(agenda.order, agenda.order_bounds)
+        carried = len(state.waiting.p)
+    else:
+        carried = 0
     counted, rejected, fdp_hat = tally.decide(
-        counted, settings.stops, procedure, tests, order, bounds, carried
+        counted, settings.stops, settings.procedure, tests, stages.order, stages.bounds, carried
     )
 
     level = tests.level[carried:]
-    threshold = thresholds_of(procedure.rule, level)
-    results = {"threshold": threshold, "rejected": rejected[carried:], "fdp_hat": fdp_hat[carried:]}
+    results: dict[str, Array] = {
+        "threshold": thresholds_of(settings.procedure.rule, level),
+        "rejected": rejected[carried:],
+        "fdp_hat": fdp_hat[carried:],
+    }
     if len(tests.details):
-        stage, n_rejected, wealth = tests.details[[STAGE, N_REJECTED, WEALTH], carried:]
-        s = _usable_stages(state, agenda, tests)
-        results |= {"stage": stage, "s": s, "wealth": wealth, "n_rejected": n_rejected}
+        results["stage"] = tests.details[STAGE, carried:].copy()
+        results["s"] = _usable_stages(state, agenda, tests)
+        results["wealth"] = tests.details[WEALTH, carried:].copy()
+        results["n_rejected"] = tests.details[N_REJECTED, carried:].copy()
         results["level"] = level
+        if settings.procedure.plans_ahead:
+            results["usable_rejections"] = _usable_rejections(settings, state, agenda, rejected)
     results.update(outcome.columns)
     if outcome.revised is not None:
         results["revised"] = outcome.revised
     after = State(state.keys, state.reading, clock, state.waiting, outcome.memory, counted)
-    return Step(after, tests, results, _find_starved(outcome, agenda, tests, counted))
+    return Step(after, tests, results, find_starved(outcome, agenda, tests, counted))
+
+
+def run_procedure(
+    settings: Settings,
+    memory: Memory,
+    counted: tally.Tally,
+    counts: Ints,
+    agenda: Agenda,
+    tests: Tests,
+) -> tuple[Outcome, tally.Tally]:
+    """Fill in the new tests' levels, and count the earlier tests that are rejected only now.
+
+    `counts` are the clock's, with the new tests. `memory` and `counted` stay as they were.
+    """
+    procedure = settings.procedure
+    if procedure.horizon < np.inf:
+        _check_horizon(settings, counts)
+    writable = Memory(memory.totals.copy(), memory.items, memory.bounds)
+    outcome = procedure.run(writable, agenda, tests)
+    if outcome.late is not None:
+        counted = counted._replace(counts=counted.counts.copy())
+        counted.counts[:, tally.REJECTIONS] += outcome.late
+    return outcome, counted
 
 
 def judge(
@@ -107,27 +151,59 @@ def judge(
     """Decide tests at levels that no procedure set, and give their FDP-hat."""
     tests = gather(settings, state.waiting, values, per_test, details=False)
     tests.level[:] = levels
-    return tally.decide(state.tally, settings.stops, settings.procedure, tests, order, bounds, 0)[
-        1:
+    _, rejected, fdp_hat = tally.decide(
+        state.tally, settings.stops, settings.procedure, tests, order, bounds, carried=0
+    )
+    return rejected, fdp_hat
+
+
+def settle(
+    settings: Settings, step: Step, agenda: Agenda, timeline: Timeline, ids: Labels
+) -> State:
+    """Keep the tests that are pending or not yet booked. `ids` names the new pending ones."""
+    old = step.state.waiting
+    tests = step.tests
+    carried = len(old.p)
+    pending = np.isnan(tests.p)
+    booked_up_to = spread(agenda.known[agenda.closing], agenda.order_bounds)
+    waits = pending[agenda.order] | (np.arange(len(agenda.order)) >= booked_up_to)
+    kept = agenda.order[waits]
+    is_old = kept < carried
+
+    def of_kept(before: Array, new: Array) -> Array:
+        """Pick from a field of the old tests and the same of the new, without joining them."""
+        values = np.empty(len(kept), before.dtype)
+        values[is_old] = before[kept[is_old]]
+        values[~is_old] = new[kept[~is_old] - carried]
+        return values
+
+    kept_ids = np.empty(len(kept), object)
+    kept_ids[is_old] = old.id[kept[is_old]]
+    needs_id = pending[kept] & ~is_old
+    new_pending = np.flatnonzero(pending[carried:])
+    kept_ids[needs_id] = ids[np.searchsorted(new_pending, kept[needs_id] - carried)]
+
+    running = timeline.running
+    if running is None:
+        running = np.zeros(len(timeline.due), bool)
+    travelling = [
+        np.broadcast_to(tests.per_test[name], len(tests.p))[kept]
+        for name in settings.procedure.travelling
     ]
+    waiting = Waiting(
+        stream=streams_of(agenda.order_bounds)[waits],
+        id=kept_ids,
+        p=tests.p[kept],
+        level=tests.level[kept],
+        per_test=np.column_stack(travelling),
+        memo=tests.memo[kept],
+        due=of_kept(*moments.align(old.due, timeline.due)),
+        running=of_kept(old.running, running),
+    )
+    return step.state._replace(waiting=waiting)
 
 
-class HorizonPassed(ValueError):
-    """A stream has more tests or batches than its horizon promised."""
-
-
-def _check_horizon(settings: Settings, clock: Clock) -> None:
-    unit, horizon = settings.procedure.horizon_unit, settings.procedure.horizon
-    reached = clock.counts[N_TESTS if unit == "tests" else N_GROUPS].max(initial=0)
-    if reached > horizon:
-        promise = either(python=f"horizon={horizon:,.0f}", shell=argument("horizon", int(horizon)))
-        raise HorizonPassed(
-            f"{promise} promised at most that many {unit}, but this makes "
-            f"{reached:,} in one stream. Choose a horizon that covers them all, or none."
-        )
-
-
-def _find_starved(
+def find_starved(
     outcome: Outcome, agenda: Agenda, tests: Tests, counted: tally.Tally
 ) -> int | None:
     """Give the place of the test that found the wealth spent, unless a stop came before it."""
@@ -139,44 +215,36 @@ def _find_starved(
     return int(agenda.planned[stream] + outcome.starved - agenda.test_bounds[stream] + 1)
 
 
+def _check_horizon(settings: Settings, counts: Ints) -> None:
+    unit = settings.procedure.horizon_unit
+    horizon = int(settings.procedure.horizon)
+    reached = counts[N_TESTS if unit == "tests" else N_GROUPS].max(initial=0)
+    if reached > horizon:
+        promise = either(python=f"horizon={horizon:,}", shell=argument("horizon", horizon))
+        raise HorizonPassed(
+            f"{promise} promised at most that many {unit}, but this makes {reached:,} in one "
+            "stream. Choose a horizon that covers them all, or none."
+        )
+
+
 def _usable_stages(state: State, agenda: Agenda, tests: Tests) -> Floats:
+    """Count the results that each new test's threshold could use."""
+    return _count_usable(state, agenda, ~np.isnan(tests.p), tally.STAGES)
+
+
+def _usable_rejections(settings: Settings, state: State, agenda: Agenda, rejected: Bools) -> Floats:
+    """Count the rejections among those results."""
     waiting = state.waiting
-    unbooked = np.bincount(waiting.stream, ~np.isnan(waiting.p), len(state.keys))
-    booked = state.tally.counts[:, tally.STAGES] - unbooked
-    return agenda.count_booked(~np.isnan(tests.p))[0] + spread(booked, agenda.test_bounds)
+    flags = rejected.copy()
+    flags[: len(waiting.p)] = waiting.is_rejected(settings)
+    return _count_usable(state, agenda, flags, tally.REJECTIONS)
 
 
-def settle(
-    settings: Settings, step: Step, agenda: Agenda, timeline: Timeline, ids: Labels
-) -> State:
-    """Keep the tests that are pending or not yet booked. `ids` names the new pending ones."""
-    old, tests, order = step.state.waiting, step.tests, agenda.order
-    pending, carried = np.isnan(tests.p), len(old.p)
-    booked = spread(agenda.known[agenda.closing], agenda.order_bounds)
-    waits = pending[order] | (np.arange(len(order)) >= booked)
-    kept = order[waits]
-    is_old = kept < carried
-
-    def column(before: Array, new: Array) -> Array:
-        values = np.empty(len(kept), before.dtype)
-        values[is_old], values[~is_old] = before[kept[is_old]], new[kept[~is_old] - carried]
-        return values
-
-    names = np.empty(len(kept), object)
-    names[is_old] = old.id[kept[is_old]]
-    named = pending[kept] & ~is_old
-    names[named] = ids[np.searchsorted(np.flatnonzero(pending[carried:]), kept[named] - carried)]
-    running, travelling = timeline.running, settings.procedure.travelling
-    waiting = Waiting(
-        streams_of(agenda.order_bounds)[waits],
-        names,
-        tests.p[kept],
-        tests.level[kept],
-        np.column_stack(
-            [np.broadcast_to(tests.per_test[n], len(tests.p))[kept] for n in travelling]
-        ),
-        tests.memo[kept],
-        column(*moments.align(old.due, timeline.due)),
-        column(old.running, np.zeros(len(timeline.due), bool) if running is None else running),
-    )
-    return step.state._replace(waiting=waiting)
+def _count_usable(state: State, agenda: Agenda, flags: Bools, field: int) -> Floats:
+    """Count the flagged results that are booked before each new test, in all calls so far."""
+    waiting = state.waiting
+    # The tally has counted every known result, booked or not.
+    unbooked = np.bincount(waiting.stream, flags[: len(waiting.p)], len(state.keys))
+    in_earlier_calls = state.tally.counts[:, field] - unbooked
+    in_this_call, _ = agenda.count_booked(flags)
+    return in_this_call + spread(in_earlier_calls, agenda.test_bounds)

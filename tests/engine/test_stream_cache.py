@@ -16,7 +16,7 @@ import pytest
 
 from fdr_accessor import OnlineFDRWarning, Stream
 from fdr_accessor._calls import stream_cache
-from fdr_accessor._engine import live
+from fdr_accessor._engine import arrivals, live
 from fdr_accessor._engine.state import enrol
 from fdr_accessor._saving import document
 from tests.support import pvalues
@@ -35,8 +35,9 @@ def test_every_call_leaves_the_state_of_the_plain_engine(options, calls, monkeyp
     for call, p in enumerate(pvalues(calls, 0.7, effect=5).tolist()):
         if pending and rng.random() < 0.4:
             id = pending.pop(rng.integers(len(pending)) if rng.random() < 0.3 else 0)
-            results, state = live.observe(settings, state, id, p, None)
-            assert stream.observe(id, p).threshold == results["threshold"].item()
+            seen = arrivals.observe(settings, state, [id], np.array([p]))
+            state = seen.state
+            assert stream.observe(id, p).threshold == seen.threshold.item()
             continue
         team, ids = str(rng.choice(["a", "b", "c"], p=[0.8, 0.1, 0.1])), [call] * (call % 2)
         state, (k,) = enrol(settings, state, [team])
@@ -78,7 +79,7 @@ def test_what_could_not_be_saved_or_held_changes_nothing():
     with pytest.raises(TypeError, match="600 digits"):
         stream.plan([10**5000])
     for call in (lambda: stream.next_threshold(10**15), lambda: stream.plan(range(10**15))):
-        with pytest.raises(ValueError, match="at most 100,000,000"):
+        with pytest.raises(ValueError, match="at most 10,000,000"):
             call()
     assert repr(stream) == repr(Stream("lord"))
 
