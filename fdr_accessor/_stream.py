@@ -228,8 +228,8 @@ class Stream:
         -------
         float, numpy.ndarray, pandas.Series or pandas.DataFrame
             A float; or `n` of them where tests planned together get different thresholds
-            (with ``gamma``, ``one_by_one`` or a lag in rows). For all streams, a row for each, which is NaN
-            where the horizon leaves no room.
+            (with ``gamma``, ``one_by_one`` or a lag in rows). For all streams, a row for each,
+            which is NaN where the horizon leaves no room.
 
         Examples
         --------

@@ -19,6 +19,7 @@ from fdr_accessor._cells import labels
 from fdr_accessor._core.contract import Agenda
 from fdr_accessor._core.per_test import PerRow
 from fdr_accessor._diagnostics import conformal, pipelines, planning
+from fdr_accessor._diagnostics.counts import kept_notices
 from fdr_accessor._diagnostics.order import ENOUGH
 from fdr_accessor._diagnostics.review import review
 from fdr_accessor._engine import agenda as scheduling
@@ -203,8 +204,10 @@ class _Source(NamedTuple):
             self.frame, self.earlier_results, self.named, tested.table, tested.results, tested.rows
         )
         record = records(result)[self.named.prefix]
-        if notices:  # a summary outlives the warnings
-            record["doubts"] = [notice.headline for notice in notices]
+        # A summary outlives the warnings, those that the table's counts drew included.
+        recorded = [*kept_notices(self.frame), *notices]
+        if recorded:
+            record["doubts"] = [notice.headline for notice in recorded]
         if tested.before.clock.counts[N_TESTS].any():
             record["continued"] = True
         calibration = conformal.origin_of(tested.table.values)

@@ -272,10 +272,3 @@ def close(state: State, k: int, label: Hashable, moment: Moments | None) -> Stat
 def closed_rows(error: ValueError) -> Ints | None:
     """Give the positions of the rows that came too late for their group, if that is the error."""
     return vars(error).get("closed_rows")
-
-
-def follow_labels(clock: Clock, table: Table, timeline: Timeline, remember: bool) -> None:
-    import importlib
-
-    planning = importlib.import_module("fdr_accessor._diagnostics.planning")
-    planning.check_batch_order(table, timeline)

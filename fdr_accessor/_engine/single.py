@@ -5,6 +5,8 @@ For one test, building a timeline, an agenda and a state costs ten times the ari
 same procedure and tally as every other call, and `finish` makes a state again.
 """
 
+import math
+from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -111,12 +113,13 @@ def add(settings: Settings, progress: Progress, value: float) -> Added:
     must_wait = carried or timing.lag
     if must_wait:
         plan = timing.plan(counts)
-        queue.usable[carried] = queue.waiting.due[carried] = plan + timing.lag
-        usable = queue.usable[:carried]
-        n_before = int(usable.searchsorted(plan))
-        n_by_now = int(usable.searchsorted(plan, "right"))
-        place = int(usable.searchsorted(plan + timing.lag, "right"))
-        n_booked = n_by_now if timing.lag else n_by_now + 1
+        due = plan + timing.lag
+        usable = queue.usable
+        usable[carried] = due
+        queue.waiting.due[carried] = due
+        place = bisect_right(usable, due, hi=carried)
+        n_before = bisect_left(usable, plan, hi=carried)
+        n_booked = bisect_right(usable, plan, hi=carried) if timing.lag else place + 1
         first, known, order, bounds = _schedule(carried, place, n_before, n_booked)
     else:
         first, known, order, bounds = _IN_TURN
@@ -174,10 +177,11 @@ _IN_TURN = _schedule(carried=0, place=0, n_before=0, n_booked=1)
 
 def _without_booked(queue: Queue, order: Ints, n_booked: int, fresh: bool) -> Queue:
     """Drop the booked results, keep the pending tests, and end with a new spare row."""
-    booked = order[:n_booked]
-    overdue = booked[np.isnan(queue.waiting.p[booked])]
-    rows = np.concatenate((overdue, order[n_booked:], [len(order) - 1]))
-    waiting = queue.waiting.select(rows)
+    p = queue.waiting.p
+    overdue = [row for row in order[:n_booked].tolist() if math.isnan(p[row])]
+    spare = len(order) - 1
+    rows = np.array([*overdue, *order[n_booked:].tolist(), spare])
+    waiting = Waiting(*[field.take(rows, 0) for field in queue.waiting])  # quicker than `select`
     old = queue.tests
     tests = Tests(step.read_only(waiting.p), waiting.level, waiting.memo, old.per_test, old.details)
     return Queue(queue.timing, waiting, queue.usable[rows], tests, fresh)

@@ -1,90 +1,32 @@
-"""Saving a stream's document so that a crash leaves the old file or the new, and loading it."""
+"""A stream's file: its document as JSON, with a checksum."""
 
-import contextlib
 import hashlib
 import json
 import os
-import stat
-import time
 from pathlib import Path
 from typing import NoReturn
-from uuid import uuid4
 
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._engine.state import State
 from fdr_accessor._saving import document
 from fdr_accessor._saving.fields import Damaged, Record
+from fdr_accessor._saving.writing import write_whole
 
 _HEAD = 2**20  # a longer file must name its format within this many bytes
-_RETRIES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
-
-
-def canonical(saved: object) -> bytes:
-    return json.dumps(saved, allow_nan=False, sort_keys=True, separators=(",", ":")).encode()
-
-
-def _signed(body: bytes) -> bytes:
-    """Put the checksum of a JSON object in it, as its first field."""
-    return b'{"checksum":"%s",%s\n' % (hashlib.sha256(body).hexdigest().encode(), body[1:])
+_SIGNED_VERSIONS = range(2, document.VERSION + 1)  # format 1 had no checksum
 
 
 def save(path: str | os.PathLike[str], settings: Settings, state: State) -> None:
-    content = _signed(canonical(document.write(settings, state)))
-    target = Path(path).resolve()  # write through a link, not over it
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save the stream: there is no folder {target.parent}.")
-    if target.exists() and not target.is_file():
-        error = IsADirectoryError if target.is_dir() else OSError
-        raise error(f"Cannot save the stream: {target} is not a regular file. Name a file.")
-    # File systems limit a name's bytes, and a character may take four.
-    draft = target.with_name(f".{target.name[:40]}.{uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            _inherit(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        _replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
-    _sync_folder(target.parent)
-
-
-def _inherit(target: Path, draft: Path) -> None:
-    """Give the new file the old one's permissions, and its group and owner where allowed."""
-    with contextlib.suppress(FileNotFoundError):
-        old = target.stat()
-        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)) if hasattr(os, "chown") else ():
-            with contextlib.suppress(OSError):
-                os.chown(draft, owner, group)
-        with contextlib.suppress(PermissionError):  # some file systems have no modes
-            draft.chmod(stat.S_IMODE(old.st_mode))
-
-
-def _replace(draft: Path, target: Path) -> None:
-    """Be patient, since Windows refuses while another program is reading the file."""
-    for pause in _RETRIES:
-        with contextlib.suppress(PermissionError):
-            return os.replace(draft, target)
-        time.sleep(pause)
-    return os.replace(draft, target)
-
-
-def _sync_folder(folder: Path) -> None:
-    """Make the renaming outlast a power cut, on systems that let a folder be opened."""
-    with contextlib.suppress(OSError):
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+    """Write a stream to a file."""
+    write_whole(path, _signed(canonical(document.write(settings, state))), "the stream")
 
 
 def load(path: str | os.PathLike[str], functions: document.Functions) -> tuple[Settings, State]:
+    """Read a stream from a file, or raise a ValueError that names the file and its fault."""
     try:
         content = _read(path)
         saved = _parse(content)
-        _check_sum(saved, content)
+        _verify_checksum(saved, content)
         return document.read(saved, functions)
     except RecursionError:
         reason = "it is nested far more deeply than a saved stream"
@@ -93,25 +35,40 @@ def load(path: str | os.PathLike[str], functions: document.Functions) -> tuple[S
     raise ValueError(f"Cannot load {os.fspath(path)!r}: {reason}.")
 
 
+def canonical(saved: object) -> bytes:
+    """Write JSON in the one spelling over which checksums are taken."""
+    return json.dumps(saved, allow_nan=False, sort_keys=True, separators=(",", ":")).encode()
+
+
+def _signed(body: bytes) -> bytes:
+    """Put the checksum of a JSON object in it, as its first field."""
+    checksum = hashlib.sha256(body).hexdigest().encode()
+    return b'{"checksum":"%s",%s\n' % (checksum, body.removeprefix(b"{"))
+
+
 def _read(path: str | os.PathLike[str]) -> bytes:
+    """Read a file, unless its start shows that it is something else."""
     with Path(path).open("rb") as file:
         head = file.read(_HEAD)
         if head.startswith(b"SQLite format 3"):
             raise Damaged(
                 "it is not a saved stream but a database; for a logbook, use Logbook.open"
             )
+        # An editor may have saved it as UTF-16, which puts zeros between the letters.
         if len(head) == _HEAD and document.FORMAT.encode() not in head.replace(b"\0", b""):
             raise Damaged("it is not a saved fdr-accessor stream")
         return head + file.read()
 
 
-def _check_sum(saved: object, content: bytes) -> None:
+def _verify_checksum(saved: object, content: bytes) -> None:
     """Refuse a change to any value. Spaces, line ends and the order of fields may change."""
     if not isinstance(saved, dict) or saved.get("format") != document.FORMAT:
         return
-    if saved.get("version") != document.VERSION:
+    if saved.get("version") not in _SIGNED_VERSIONS:
         return
-    if content == _signed(b"{" + content.partition(b",")[2][:-1]):
+    # A file that is as it was written need not be spelled out again.
+    _, _, after_checksum = content.partition(b",")
+    if content == _signed(b"{" + after_checksum.removesuffix(b"\n")):
         return
     rest: Record = {name: value for name, value in saved.items() if name != "checksum"}
     with document.as_damage():

@@ -190,12 +190,6 @@ def _find_tests(table: Table, settings: Settings) -> Bools | None:
     return ~skipped if skipped.any() else None
 
 
-def check_gaps(table: Table, frame: pd.DataFrame, role: str, *, unasked: bool) -> None:
-    import importlib
-
-    importlib.import_module("fdr_accessor._diagnostics.planning").check_any_test(table, role)
-
-
 def find_blank_rows(table: Table, among: Bools) -> Bools:
     """Mark the rows that hold nothing at all. In a single column, a gap is only a missing value."""
     if table.frame.shape[1] <= 1:

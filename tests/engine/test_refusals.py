@@ -193,6 +193,6 @@ def test_the_end_of_a_running_test_is_checked(refused):
         ("#1", 5, "does not match"),
         ("#1", pd.NaT, "does not match"),
         ("#1", day.tz_localize("UTC"), "does not match"),
-        ("#2", day, "has its end already"),
+        ("#2", day - pd.Timedelta(1), "may only be put off"),
     ]:
         refused(stream, lambda s, id=id, end=end: s.observe(id, 0.1, end=end), ValueError, reason)

@@ -1,4 +1,4 @@
-"""saved/ holds files of format version 1, and saved/2/ of version 2. Every release continues them.
+"""saved/ holds files of format version 1, and its folders those of later ones. All must go on.
 
 Never rewrite one, nor change the table or a recipe. To add a file, add a recipe and run
 `python -m tests.saving.test_saved_files`, which writes only those that are absent.
@@ -90,7 +90,12 @@ SINCE_VERSION_2 = {
     "decay_lord": ("decay_lord", {"batch": "number"}),
     "decay_saffron": ("decay_saffron", {"lag": 3}),
 }
-RECIPES |= SINCE_VERSION_2
+SINCE_VERSION_3 = {
+    "earn_first": ("saffron", {"earn_first": True, "time": "start", "end": "finish"}),
+    "earn_first_by": ("alpha_investing", {"earn_first": True, "by": "team", "lag": 2}),
+}
+RECIPES |= SINCE_VERSION_2 | SINCE_VERSION_3
+VERSIONS = dict.fromkeys(SINCE_VERSION_2, 2) | dict.fromkeys(SINCE_VERSION_3, 3)
 
 
 def made_up_table(n):
@@ -130,8 +135,9 @@ class Recipe:
     """A stream's options, the rows before it was saved, and the rows after."""
 
     def __init__(self, name):
-        self.version = 2 if name in SINCE_VERSION_2 else 1
-        self.path = (FOLDER / "2" if self.version == 2 else FOLDER) / f"{name}.json"
+        self.version = VERSIONS.get(name, 1)
+        folder = FOLDER if self.version == 1 else FOLDER / str(self.version)
+        self.path = folder / f"{name}.json"
         self.method, options = RECIPES[name]
         self.options = {"infer": False, **options}
         self.functions = {key: value for key, value in options.items() if callable(value)}
@@ -235,6 +241,30 @@ def test_the_file_takes_its_pending_results_like_a_stream_never_saved(name):
     assert_frame_equal(recipe.finish(loaded), recipe.finish(live), rtol=1e-9, atol=0)
     assert_frame_equal(loaded.late_rejections, live.late_rejections, rtol=1e-9, atol=0)
     assert repr(loaded) == repr(live)
+
+
+@pytest.mark.parametrize("name", ["lag", "adaptive"])
+def test_an_older_file_gets_the_default_of_an_option_that_it_lacks(name, tmp_path):
+    recipe = Recipe(name)
+    assert b"earn_first" not in recipe.path.read_bytes()
+    recipe.load().save(tmp_path / "again.json")
+    saved = json.loads((tmp_path / "again.json").read_bytes())
+    assert (saved["version"], saved["options"]["earn_first"]) == (3, False)
+
+
+@pytest.mark.parametrize("name", ["adaptive", "earn_first"])
+def test_the_checksum_of_every_signed_version_is_verified(name, tmp_path):
+    content = Recipe(name).path.read_bytes()
+    (tmp_path / "edited.json").write_bytes(content.replace(b'"alpha":0.05', b'"alpha":0.06'))
+    with pytest.raises(ValueError, match="checksum"):
+        Stream.load(tmp_path / "edited.json")
+
+
+def test_a_current_document_must_have_every_option():
+    pickled = Recipe("earn_first").load().__getstate__()
+    del pickled["document"]["options"]["earn_first"]
+    with pytest.raises(ValueError, match="'earn_first' is missing"):
+        Stream().__setstate__(pickled)
 
 
 if __name__ == "__main__":

@@ -173,7 +173,7 @@ def test_a_foreign_file_is_refused(content, path):
 
 
 def test_a_newer_version_says_to_upgrade(path):
-    assert "upgrade" in refusal(path, {"format": "fdr-accessor stream", "version": 3})
+    assert "upgrade" in refusal(path, {"format": "fdr-accessor stream", "version": 4})
 
 
 @pytest.mark.parametrize("depth", [40, 400, 900, 200_000])
