@@ -4,7 +4,7 @@
 """
 
 import itertools
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -28,9 +28,10 @@ from fdr_accessor._engine.continuation import LateTests, Placement
 from fdr_accessor._engine.state import N_ROWS, N_TESTS, State
 from fdr_accessor._messages import Notice, argument, collect_notices, either, pass_on
 from fdr_accessor._table import output
+from fdr_accessor._table.advice import with_header_warning
 from fdr_accessor._table.read import Table, read_table
 from fdr_accessor._table.record import records
-from fdr_accessor._table.roles import Extent, with_doubts
+from fdr_accessor._table.roles import Extent
 
 
 class Tested(NamedTuple):
@@ -114,7 +115,7 @@ def advance(settings: Settings, state: State, table: Table) -> Tested:
     placement = continuation.place(settings, state, table)
     late = continuation.find_late(settings, placement)
     if late is not None:
-        _refuse_late(settings, table, late)
+        _refuse_late(table, late)
 
     placed = placement.state
     timeline = placement.timeline
@@ -194,7 +195,7 @@ class _Source(NamedTuple):
         if self.named is not settings:
             # The user did not choose this column, so its name is checked as if it had been found.
             role = settings.value_role
-            table.columns[role] = with_doubts(table.columns[role], settings)
+            table.columns[role] = with_header_warning(table.columns[role], settings)
         return table
 
     def with_results(self, tested: Tested, notices: list[Notice]) -> pd.DataFrame:
@@ -247,19 +248,15 @@ def check_savable(settings: Settings, state: State, after: State) -> None:
             labels.check(label, "batch")
 
 
-def _refuse_late(settings: Settings, table: Table, late: LateTests) -> None:
-    try:
-        table.columns[late.role].refuse(
-            late.rows,
-            "has rows that belong in or before a group that is already planned",
-            "That group's budget has been shared out. Send each group whole, and the groups in "
-            "order. Rows that were sent before must not be sent again. If rows enter before "
-            f"their results are known, a stream made with {argument('one_by_one', True)} lets "
-            "them join its latest group.",
-        )
-    except ValueError as error:
-        vars(error)["closed_rows"] = late.rows
-        raise
+def _refuse_late(table: Table, late: LateTests) -> NoReturn:
+    table.columns[late.role].refuse(
+        late.rows,
+        "has rows that belong in or before a group that is already planned",
+        "That group's budget has been shared out. Send each group whole, and the groups in order. "
+        "Rows that were sent before must not be sent again. If rows enter before their results "
+        f"are known, a stream made with {argument('one_by_one', True)} lets them join its latest "
+        "group.",
+    )
 
 
 def _check_in_order(
@@ -301,35 +298,3 @@ def _check_pi(placement: Placement, agenda: Agenda, pi: Floats) -> None:
 
 # The entries below stay until their callers have moved.
 feed_whole = annotate_whole
-
-
-def feed(
-    settings: Settings,
-    state: State,
-    data: pd.DataFrame | pd.Series,
-    *,
-    remember: bool,
-    extent: Extent = "unknown",
-) -> tuple[pd.DataFrame, State]:
-    if remember:
-        return annotate_and_remember(settings, state, data, extent)
-    return annotate(settings, state, data, extent), state
-
-
-class Run(NamedTuple):
-    table: Table
-    results: dict[str, Array]
-    rows: Ints | None
-    state: State
-
-
-def run(
-    settings: Settings, state: State, source: pd.DataFrame, *, remember: bool, id: PerRow
-) -> Run:
-    tested = advance(settings, state, read(settings, state, source, "part"))
-    if settings.procedure.caution and not remember:
-        pass_on([settings.procedure.caution])
-    diagnose(settings, tested)
-    if remember:
-        state = globals()["remember"](settings, tested, id)
-    return Run(tested.table, tested.results, tested.rows, state)

@@ -8,7 +8,7 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.segments import pick, run_starts, sort_within
 from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._cells.batches import Batches, label_values
-from fdr_accessor._diagnostics.review import warn_of_weak_rejection
+from fdr_accessor._diagnostics.threshold_checks import warn_of_weak_rejection
 from fdr_accessor._engine.continuation import Placement
 from fdr_accessor._engine.timeline import Timeline
 from fdr_accessor._messages import argument, either, show_some, warn
@@ -20,7 +20,7 @@ _FIRST_ROWS = 1000
 def check_any_test(table: Table, role: str) -> None:
     """Warn if every row was skipped for having no value."""
     column = table.columns[role]
-    if table.is_test is None or table.is_test.any() or column.doubt:
+    if table.is_test is None or table.is_test.any() or column.header_warning:
         return
     warn(
         "wholly_empty",
@@ -33,7 +33,7 @@ def check_any_test(table: Table, role: str) -> None:
 def check_skipped_rows(table: Table, role: str) -> None:
     """Warn if a row that is not blank was skipped, since it may be a test that still runs."""
     column = table.columns[role]
-    if table.is_test is None or not table.is_test.any() or column.doubt:
+    if table.is_test is None or not table.is_test.any() or column.header_warning:
         return
     skipped = ~table.is_test
     # The first gaps nearly always settle it, and telling blank text is slow.

@@ -267,8 +267,3 @@ def close(state: State, k: int, label: Hashable, moment: Moments | None) -> Stat
             open=clock.open & ~moves,
         )
     return state._replace(clock=clock)
-
-
-def closed_rows(error: ValueError) -> Ints | None:
-    """Give the positions of the rows that came too late for their group, if that is the error."""
-    return vars(error).get("closed_rows")

@@ -85,9 +85,18 @@ class Table:
 
 
 def read_table(
-    frame: pd.DataFrame, settings: Settings, orders: Mapping[str, str], extent: Extent = "unknown"
+    frame: pd.DataFrame,
+    settings: Settings,
+    orders: Mapping[str, str],
+    extent: Extent = "unknown",
+    *,
+    settled: Bools | None = None,
 ) -> Table:
-    """Read a frame. `orders` says, by role, whether earlier dates had the day or month first."""
+    """Read a frame. `orders` says, by role, whether earlier dates had the day or month first.
+
+    A row that `settled` marks is never taken for a pending test, so it needs no metadata if it
+    has no value.
+    """
     columns, by, form = cast(frame, settings, extent)
     values = read_values(columns[settings.value_role], settings)
     table = Table(frame, extent, form, columns, by, values)
@@ -97,7 +106,7 @@ def read_table(
         table.batch = read_batches(columns["batch"])
     if "time" in columns:
         _read_times(table, settings, orders)
-    table.is_test = _find_tests(table, settings)
+    table.is_test = _find_tests(table, settings, settled)
 
     # Only tests need their metadata, so it is checked once they are known.
     if table.batch:
@@ -170,13 +179,15 @@ def _read_times(table: Table, settings: Settings, orders: Mapping[str, str]) -> 
         table.times["lag"] = delays
 
 
-def _find_tests(table: Table, settings: Settings) -> Bools | None:
+def _find_tests(table: Table, settings: Settings, settled: Bools | None) -> Bools | None:
     """Mark the rows that have a value or wait for one. Give None if all do."""
     skipped = np.isnan(table.values)
     if not skipped.any():
         return None
     if settings.missing != "skip":
         pending = skipped & ~find_blank_rows(table, skipped)
+        if settled is not None:
+            pending &= ~settled
         if settings.missing == "raise" and pending.any():
             table.columns[settings.value_role].refuse(
                 pending,
