@@ -122,7 +122,11 @@ class Rule:
         return level if self.method == "lord" else level / (self.tau - self.lam)
 
 
-def default_schedule(p, design, rule, alpha, first_size=None):
+def times_earned(rejections, earn_first):
+    return rejections + 1 if earn_first else max(1, rejections)
+
+
+def default_schedule(p, design, rule, alpha, first_size=None, *, earn_first=False):
     wallets = [(0.3, 4, 0), (0.6, 100, 0.02), (0.1, 1000, 1)]
     stakes, level = {}, {}
     for t in design.planning_order():
@@ -130,7 +134,7 @@ def default_schedule(p, design, rule, alpha, first_size=None):
         spent = [
             i for i in earlier if not (i in design.usable[t] and rule.refunded(p[i], level[i]))
         ]
-        earned = alpha * max(1, sum(p[i] <= level[i] for i in design.usable[t]))
+        earned = alpha * times_earned(sum(p[i] <= level[i] for i in design.usable[t]), earn_first)
         n = first_size if first_size and not earlier else design.group.count(design.group[t])
         stakes[t] = [
             rule.cap((earned - sum(stakes[i][w] for i in spent)) / (n + a + b * len(earlier)))
@@ -140,7 +144,9 @@ def default_schedule(p, design, rule, alpha, first_size=None):
     return [level[t] for t in range(len(p))]
 
 
-def wallets(p, design, rule, alpha, schedule, weights, ceiling, horizon, pi=None):
+def wallets(
+    p, design, rule, alpha, schedule, weights, ceiling, horizon, pi=None, *, earn_first=False
+):
     """Adaptive wallets, or `pi`, with weights and a cap. Each wallet is summed afresh each time."""
     stakes, level = {}, {}
     top = brentq(lambda x: rule.level(x) - ceiling, 0, 9, xtol=1e-16) if ceiling else np.inf
@@ -149,7 +155,7 @@ def wallets(p, design, rule, alpha, schedule, weights, ceiling, horizon, pi=None
         group = [i for i, g in enumerate(design.group) if g == design.group[t]]
         usable, m, n = design.usable[t], len(earlier), len(group)
         spent = [i for i in earlier if not (i in usable and rule.refunded(p[i], level[i]))]
-        earned = alpha * max(1, sum(p[i] <= level[i] for i in usable))
+        earned = alpha * times_earned(sum(p[i] <= level[i] for i in usable), earn_first)
         stakes[t] = []
         for w, (_, a, b) in enumerate(schedule):
             wealth = earned - sum(stakes[i][w] for i in spent)

@@ -62,6 +62,13 @@ def test_a_cached_kernel_does_not_outlive_a_formula_in_another_file(package):
 
 def test_it_compiles_with_a_damaged_cache_or_a_full_one(package):
     cost_over_threshold(package)
+    # A page of zeros in the machine code, as a crash of the machine can leave.
+    (code,) = package.rglob("*.nbc")
+    whole = code.read_bytes()
+    code.write_bytes(whole[:512] + bytes(4096) + whole[4608:])
+    assert cost_over_threshold(package) == pytest.approx(1)
+    assert bytes(4096) not in code.read_bytes()
+
     for index in package.rglob("*.nbi"):
         index.write_bytes(b"")
     assert cost_over_threshold(package) == pytest.approx(1)

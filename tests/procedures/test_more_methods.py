@@ -8,10 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control
 
-from fdr_accessor import OnlineFDRWarning, Stream
+from fdr_accessor import Stream
 from tests import naive
 from tests.cases import FORGETTING, FORMS, IN_ORDER, random_table
-from tests.support import pvalues, run
+from tests.support import pvalues, run, warns
 
 OWN = 0.3 * 0.7 ** np.arange(400)
 
@@ -123,9 +123,13 @@ def test_sup_lord_warns_when_it_starts_too_poor():
         lambda: Stream("sup_lord", after=2),
         lambda: pd.Series([0.3]).onlinefdr.sup_lord(after=2),
     ):
-        with pytest.warns(OnlineFDRWarning, match="Raise after to 5"):
+        with warns("small_start"):
             call()
-    assert Stream("sup_lord", after=5).next_threshold() > 0
+    # The warning starts where alpha * after falls under a quarter of ln(1 / delta), 0.7489.
+    with warns("small_start"):
+        Stream("sup_lord", after=5, alpha=0.1497)
+    with warns():
+        assert Stream("sup_lord", after=5, alpha=0.1498).next_threshold() > 0
 
 
 @pytest.mark.parametrize("seed", range(8))

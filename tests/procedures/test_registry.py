@@ -45,7 +45,7 @@ def decisions(result):
     return result[["threshold", "rejected"]].to_numpy().tolist()
 
 
-def test_a_toy_method_reaches_every_door(declared, tmp_path):
+def test_a_toy_method_reaches_every_entry_point(declared, tmp_path):
     result = WithHalving(TABLE).halving(ratio=0.5)
     assert decisions(result) == EXPECTED
     summary = result.onlinefdr.summary().iloc[0]

@@ -104,12 +104,12 @@ def test_a_stop_belongs_to_the_stream_to_come():
     assert tune(TESTS, max_rejections=0) == ADAPTIVE
 
 
-def test_a_doubt_about_the_history_comes_once_and_none_about_its_resamples():
+def test_a_warning_about_the_history_comes_once_and_none_about_its_resamples():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         tune(TESTS.sort_values("p"))
     assert [(w.category, w.filename) for w in caught] == [(OnlineFDRWarning, __file__)]
-    assert "is sorted" in str(caught[0].message)
+    assert caught[0].message._notice.kind == "sorted"
     tune(pd.Series([0.001, 0.2, 0.01]), n=500)  # as a table, its resamples would look like top hits
 
 
