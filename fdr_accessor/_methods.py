@@ -35,19 +35,18 @@ class Shared(TypedDict, total=False):
 
 
 class Methods:
+    """The part of the accessor that tests a table."""
+
     def __init__(self, data: pd.DataFrame | pd.Series) -> None:
         self._data = data
 
     def _call(self, method: str, arguments: Mapping[str, Any]) -> pd.DataFrame:
         """Run a method with its `locals()`, so that no argument can be forgotten on the way."""
         own = {name: given for name, given in arguments.items() if name not in ("self", "shared")}
-        return self._run(method, arguments["shared"], **own)
-
-    def _run(self, method: str, shared: Shared, **own: object) -> pd.DataFrame:
-        settings = Settings(method, {**own, **shared})
+        settings = Settings(method, {**own, **arguments["shared"]})
         return tables.annotate(settings, start(settings), self._data, "whole")
 
-    @documented(guarantee=guarantees.FISHER, discarding=guarantees.of_lord({"tau": 0.5}))
+    @documented(guarantee=guarantees.LORD, discarding=guarantees.of_lord({"tau": 0.5}))
     def lord(
         self,
         p: Hashable = None,
@@ -93,7 +92,7 @@ class Methods:
         """
         return self._call("lord", locals())
 
-    @documented(guarantee=guarantees.FISHER)
+    @documented(guarantee=guarantees.FISHER, earning=guarantees.EARN_FIRST)
     def saffron(
         self,
         p: Hashable = None,
@@ -112,7 +111,7 @@ class Methods:
     ) -> pd.DataFrame:
         """Test with SAFFRON, which pays only for p-values above `lam`.
 
-        It usually finds more than LORD when many of the hypotheses are false.
+        It usually finds more than LORD when many of the effects are real.
 
         Parameters
         ----------
@@ -130,6 +129,9 @@ class Methods:
         -----
         {guarantee}
 
+        With ``earn_first=True``:
+        {earning}
+
         Examples
         --------
         >>> tests = pd.DataFrame({"p": [0.0001, 0.62, 0.0009]})
@@ -141,7 +143,7 @@ class Methods:
         """
         return self._call("saffron", locals())
 
-    @documented(guarantee=guarantees.FISHER)
+    @documented(guarantee=guarantees.FISHER, earning=guarantees.EARN_FIRST)
     def alpha_investing(
         self,
         p: Hashable = None,
@@ -172,6 +174,9 @@ class Methods:
         Notes
         -----
         {guarantee}
+
+        With ``earn_first=True``:
+        {earning}
 
         Examples
         --------
@@ -245,6 +250,9 @@ class Methods:
     ) -> pd.DataFrame:
         """Test with LOND, whose thresholds grow with the number of rejections, D.
 
+        Choose it when tests depend on each other beyond any batch or lag that you can declare.
+        Unless that dependence is positive, also pass ``dependence="arbitrary"``.
+
         Parameters
         ----------
         {p}
@@ -277,7 +285,7 @@ class Methods:
         """
         return self._call("lond", locals())
 
-    @documented(guarantee=guarantees.FAMILYWISE)
+    @documented(guarantee=guarantees.ALPHA_SPENDING)
     def alpha_spending(
         self,
         p: Hashable = None,
@@ -411,7 +419,7 @@ class Methods:
         ----------
         {p}
         {alpha}
-        {gamma}
+        {batch_gamma}
         {shared}
 
         {returns}
@@ -450,7 +458,7 @@ class Methods:
         ----------
         {p}
         {alpha}
-        {gamma}
+        {batch_gamma}
         dependence : {"positive", "arbitrary"}, default "positive"
             "arbitrary" divides the level of a batch of n by 1 + 1/2 + ... + 1/n.
         {shared}
@@ -496,7 +504,7 @@ class Methods:
         {alpha}
         lam : float, default 0.5
             The p-values above this, in (0, 1), give the estimate.
-        {gamma}
+        {batch_gamma}
         {shared}
 
         {returns}
@@ -537,8 +545,7 @@ class Methods:
         ----------
         {p}
         {alpha}
-        deadline : int, column name or array, optional
-            How many further tests a decision may wait for. By default there is no limit.
+        {deadline}
         {gamma}
         {shared}
 
@@ -617,8 +624,7 @@ class Methods:
         e : column name, optional
             The e-values. By default, the column called e, eval or evalue.
         {alpha}
-        deadline : int, column name or array, optional
-            How many further tests a decision may wait for. By default there is no limit.
+        {deadline}
         {gamma}
         {shared}
 
@@ -731,8 +737,12 @@ class Methods:
     ) -> pd.DataFrame:
         """Raise alerts with LORD that forgets. This is not FDR control.
 
-        No threshold is below ``alpha * eta * (1 - decay)``, however long nothing was rejected. It
-        refuses stops, pending tests, and results that come in another order than they were planned.
+        For live alerts, try a fixed threshold on the p-values first. On real series it did as well.
+
+        However long nothing was rejected, no threshold is below ``alpha * eta * (1 - decay)``,
+        unless `max_threshold` is. ``fdp_hat`` does not estimate the share of false alerts here: it
+        can reach `alpha` without any alert. The method refuses stops, pending tests, and results
+        that come in another order than they were planned.
 
         Parameters
         ----------
@@ -773,7 +783,8 @@ class Methods:
     ) -> pd.DataFrame:
         """Raise alerts with SAFFRON that forgets. This is not FDR control.
 
-        It refuses what `decay_lord` refuses.
+        It refuses what `decay_lord` refuses. As there, ``fdp_hat`` does not estimate the share of
+        false alerts, and a fixed threshold on the p-values is the thing to try first.
 
         Parameters
         ----------

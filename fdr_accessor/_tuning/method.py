@@ -6,6 +6,8 @@ from fdr_accessor._core.schedules import Wallet
 
 
 class Tuning:
+    """The part of the accessor that chooses a schedule."""
+
     _data: pd.DataFrame | pd.Series
 
     def tune(
@@ -32,7 +34,8 @@ class Tuning:
         **options
             The method's arguments, except ``pi``, ``gamma``, ``w0`` and ``schedule``. ``horizon``,
             ``max_rejections`` and ``max_tests`` describe the stream to come, and not this table.
-            With ``by``, the streams are pooled into one choice.
+            With ``by``, the streams are pooled into one choice. Pass ``earn_first`` here too if the
+            later tests will have it.
 
         Returns
         -------
