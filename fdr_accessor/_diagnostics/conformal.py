@@ -57,12 +57,6 @@ def announce(
         _latest.set(_Note(weakref.ref(ladder), _checksum(p), of_fitted_rows, top))
 
 
-def announced() -> bool:
-    """Tell whether a table in this thread may hold conformal p-values."""
-    note = _latest.get()
-    return note is not None and note.ladder() is not None
-
-
 def origin_of(p: Floats) -> dict[str, float | None] | None:
     """Describe the calibration behind these p-values for a result's record, if there is one."""
     ladder = _recognise(p)
@@ -91,18 +85,15 @@ def reviewing(
     too_large = _check_ties(ladder, note.top, tested, thresholds, is_coarse)
     if not too_large:
         too_large = _check_reach(ladder, tested, thresholds, settings)
-    if too_large:  # it gives the cause, of which "coarse" sees only the symptom
-        general = [notice for notice in general if notice.kind != "coarse"]
-    pass_on(map(_for_readings, general))
+
+    # The notices below give the causes of which these general ones see only the symptoms.
+    replaced = {"discrete"}
+    if too_large:
+        replaced.add("coarse")
+    pass_on(_for_readings(notice) for notice in general if notice.kind not in replaced)
     pass_on(_check_fitted_rows(note, p))
     pass_on(_check_claim(ladder, settings))
     pass_on(too_large)
-
-
-def check_use(p: Floats, thresholds: Floats, settings: Settings) -> None:
-    """Warn if these p-values are conformal and cannot serve this call."""
-    with reviewing(p, thresholds, None, settings):
-        pass
 
 
 def _recognise(p: Floats) -> Ladder | None:

@@ -27,7 +27,7 @@ from fdr_accessor import (
     OnlineFDRWarning,
 )
 from fdr_accessor._procedures.registry import METHODS
-from tests.support import quiet, run
+from tests.support import notices, quiet, run, warns
 
 pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
 
@@ -248,12 +248,12 @@ def test_a_missing_score_is_an_error(kind, detector):
 def test_a_missing_reading_that_the_detector_scores_is_pointed_out():
     forest = IsolationForest(n_estimators=3)
     conformal = ConformalPValues(forest, keep="time").fit(readings(200, 1))
-    with pytest.warns(OnlineFDRWarning, match=r"Column 'b' has missing values \(row 1: nan\)"):
+    with warns("new_gaps"):
         conformal.transform(readings(2, 2).assign(b=[0.1, np.nan]))
 
 
 def test_a_calibration_too_small_for_any_alert_is_pointed_out_in_fit():
-    with pytest.warns(OnlineFDRWarning, match="With 30 calibration rows.*0.116.*needs 3,688"):
+    with warns("few_calibration_rows"):
         ConformalPValues().fit(np.arange(30))
 
 
@@ -285,7 +285,7 @@ def test_the_floor_is_known_through_other_steps_and_for_some_of_the_rows():
     conformal = ConformalPValues(Distance(), keep="time").set_output(transform="polars")
     lord = LordTransformer(time="time")
     alerts = make_pipeline(conformal, FunctionTransformer(lambda rows: rows[::-1]), lord)
-    with pytest.warns(OnlineFDRWarning, match="calibration rows can give"):
+    with warns("conformal_out_of_reach"):
         alerts.fit(readings(200, 1)).predict(readings(50, 2))
     some = conformal.transform(readings(50, 2))[:10]
     with pytest.raises(OnlineFDRWarning, match="10 of 10 tests"):
@@ -313,11 +313,10 @@ def test_other_p_values_draw_no_warning_about_conformal_ones(confidence):
 def test_the_rows_that_fit_saw_do_not_pass_in_silence(kind):
     make, old = KINDS[kind], readings(400, 1)
     alerts = pipeline(kind, LordTransformer("x1" if kind == "array" else None, infer=False))
-    with pytest.warns(OnlineFDRWarning) as caught:
+    with warns("conformal_of_fitted_rows", "conformal_out_of_reach"):
         alerts.fit_predict(make(old))
-    assert any("was fitted on" in str(warning.message) for warning in caught)
     for rows in (old[::-1], old[:5], pd.concat([old[-40:], readings(400, 2)])):
-        with pytest.warns(OnlineFDRWarning, match="X holds rows that ConformalPValues was fitted"):
+        with warns("fitted_rows_again"):
             alerts[0].transform(make(rows))
 
 
@@ -328,27 +327,27 @@ def test_new_rows_that_repeat_old_values_by_chance_pass(decimals):
     conformal = ConformalPValues().fit(old)
     for n in [1, 10, 100, 3000, 30_000] * 4:
         assert len(conformal.transform(rng.normal(size=n).round(decimals))) == n
-    with pytest.warns(OnlineFDRWarning, match="X holds rows"):
+    with warns("fitted_rows_again"):
         conformal.transform(old)
 
 
 @pytest.mark.parametrize(
-    ("method", "options", "confidence", "message"),
+    ("method", "options", "confidence", "kind"),
     [
-        ("addis", {}, 0.95, "not uniformly conservative"),
-        ("addis_spending", {}, None, "not uniformly conservative"),
-        ("addis_graph", {}, 0.95, "not uniformly conservative"),
-        ("lord", {"tau": 0.5}, 0.95, "not uniformly conservative"),
-        ("decay_lord", {}, None, "confidence=None.*decay_lord has no guarantee"),
-        ("saffron", {}, None, "confidence=None.*saffron has no guarantee"),
+        ("addis", {}, 0.95, "conformal_discarding"),
+        ("addis_spending", {}, None, "conformal_discarding"),
+        ("addis_graph", {}, 0.95, "conformal_discarding"),
+        ("lord", {"tau": 0.5}, 0.95, "conformal_discarding"),
+        ("decay_lord", {}, None, "conformal_dependent"),
+        ("saffron", {}, None, "conformal_dependent"),
     ],
 )
-def test_a_method_without_a_claim_is_pointed_out(method, options, confidence, message):
+def test_a_method_without_a_claim_is_pointed_out(method, options, confidence, kind):
     conformal = ConformalPValues(EllipticEnvelope().fit([[0], [1], [3]]), confidence=confidence)
     conformal.set_params(estimator=FrozenEstimator(conformal.estimator))
     alerts = make_pipeline(conformal, OnlineFDRTransformer(method, {"horizon": 2, **options}))
     alerts.fit(np.random.default_rng(0).permutation(5000)[:, None])
-    with pytest.warns(OnlineFDRWarning, match=message):
+    with warns(kind):
         alerts.predict([[0.5], [9999]])
 
 
@@ -377,13 +376,13 @@ def test_numbered_columns_in_another_order_are_refused():
 def test_no_method_misses_an_anomaly_in_silence_for_want_of_calibration_rows(method):
     alerts = make_pipeline(ConformalPValues(), OnlineFDRTransformer(method))
     alerts.fit(np.arange(100.0)[:, None])
-    with pytest.warns(OnlineFDRWarning) as caught:
+    with notices() as found:
         assert not alerts.predict([[3.5], [9999], [50.5]]).any()
-    assert any("100 calibration rows can give" in str(warning.message) for warning in caught)
+    assert {"conformal_out_of_reach", "conformal_floor_missed"} & {each.kind for each in found}
 
 
 def test_the_accessor_too_says_that_no_alert_was_possible():
     scores = pd.DataFrame({"score": np.random.default_rng(0).normal(size=300)})
     conformal = ConformalPValues().fit(scores[:200])
-    with pytest.warns(OnlineFDRWarning, match="calibration rows"):
+    with warns("conformal_out_of_reach"):
         conformal.transform(scores[200:]).onlinefdr.decay_lord()
