@@ -45,7 +45,7 @@ def test_a_faulty_split_reaches_the_reports_without_a_second_warning(tmp_path):
     with warns("uneven_split"):
         tests = versus_control(arms(users=[9000, 9050, 8980, 6020, 4000]), **RATES)
     with Logbook(tmp_path / "book.db", "lord", id=["test", "arm"]) as book, warns():
-        results = [book.sync(tests), book.history()]
+        results = [tests.onlinefdr.lord(), book.sync(tests), book.history()]
     for result in results:
         assert "do not fit their planned shares" in result.onlinefdr.summary()["limits"].item()
 
