@@ -2,9 +2,9 @@
 
 import pandas as pd
 import pytest
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, norm
 
-from tests.table.doors import DOORS, assert_same_results, heard
+from tests.table.doors import DOORS, accessor, assert_same_results, heard, kinds
 
 each_door = pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
 
@@ -22,9 +22,10 @@ each_door = pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
 )
 def test_a_whole_table_draws_a_warning_only_for_its_gaps(real_data, door, name, column, missing):
     table = pd.read_csv(real_data / name, sep="\t" if name.endswith(".tsv") else ",")
-    result, texts = heard(door, table)
-    gaps = [f"is empty in {missing} of" in text for text in texts]
-    assert gaps == [True] * bool(missing and door is DOORS["accessor"])
+    result, notices = heard(door, table)
+    expected = ["skipped_rows"] if missing and door is accessor else []
+    assert [notice.kind for notice in notices] == expected
+    assert all(f" {missing} of " in notice.headline for notice in notices)
     assert result["threshold"].isna().sum() == missing
     assert result["rejected"].equals(table[column] <= result["threshold"])
     assert result["rejected"].any()
@@ -35,15 +36,15 @@ def test_five_studies_as_they_are_and_as_people_save_them(real_data, key):
     table = pd.read_csv(real_data / "geo_five_studies.csv.gz")
     table["size"] = -table["Log2FC"].abs()
     table["padj"] = table.groupby("study")["pvalue"].transform(false_discovery_control)
-    texts = heard(DOORS["accessor"], table.sort_values(key) if key else table, by="study")[1]
-    assert ["is sorted" in text for text in texts] == [True] * bool(key)
+    found = kinds(accessor, table.sort_values(key) if key else table, by="study")
+    assert found == (["sorted"] if key else [])
 
 
 @each_door
 def test_top_hits_draw_a_warning_and_the_decoys_are_passed_over(real_data, door):
     table = pd.read_csv(real_data / "deseq2_top_hits.csv")
-    result, (text,) = heard(door, table)
-    assert "top hits" in text
+    result, (notice,) = heard(door, table)
+    assert notice.kind == "top_hits"
     assert_same_results(result, heard(door, table[["pvalue"]])[0])
 
 
@@ -64,3 +65,32 @@ def test_recovery_needs_no_arguments(real_data, door, method):
     assert result.attrs["onlinefdr"][""]["columns"] == {"p": "pval", "lag": "lag"}
     found = result.loc[result["rejected"], "treatment"].str.lower().tolist()
     assert found == ["dexamethasone", "casirivimab-imdevimab", "high-dose steroids"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("asos_tests.csv", {"batch": "experiment_id"}),
+        ("asos_tests.csv", {"time": "duration_days"}),
+        ("geo_five_studies.csv.gz", {"batch": "study"}),
+        ("plink2_glm.tsv", {}),
+        ("upworthy_tests.csv", {"batch": "test_week"}),
+        ("upworthy_tests.csv", {"time": "start"}),
+    ],
+)
+def test_honest_tables_show_no_snapshots_restarts_or_ties(real_data, name, options):
+    table = pd.read_csv(real_data / name, sep="\t" if name.endswith(".tsv") else ",")
+    assert kinds(accessor, table, "addis", missing="skip", **options) == []
+
+
+@pytest.mark.parametrize("dtype", [None, str])
+def test_real_snapshots_draw_a_warning_and_their_last_looks_none(real_data, dtype):
+    looks = pd.read_csv(real_data / "asos_snapshots.csv.gz").dropna()
+    variance = looks["variance_c"] / looks["count_c"] + looks["variance_t"] / looks["count_t"]
+    looks["p"] = norm.sf((looks["mean_t"] - looks["mean_c"]) / variance**0.5)
+    last = looks.drop_duplicates(["experiment_id", "variant_id", "metric_id"], keep="last")
+    if dtype:
+        looks, last = looks.astype(dtype), last.astype(dtype)
+    options = {"missing": "skip", "max_threshold": 0.05}
+    assert "repeated_tests" in kinds(accessor, looks, "lord", **options)
+    assert kinds(accessor, last, "lord", **options) == []

@@ -12,6 +12,7 @@ from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.pvalues import read_evalues, read_pvalues
 from fdr_accessor._messages import OnlineFDRWarning
 from tests.cells.columns import arrow, column, needs_arrow, pa, seeded
+from tests.support import warns
 
 SUPERSCRIPTS = str.maketrans("-+0123456789", "⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -67,9 +68,8 @@ def test_text(text, value):
 
 def test_bounds_are_conservative_and_warn_once():
     source = column(["<0.001", "< .001", "≤0.01", ">0.05", "0.000", ",00", "p<.000", "0.2"])
-    with pytest.warns(OnlineFDRWarning, match="row 0: '<0.001'.* and 4 more") as caught:
+    with warns("bounds"):
         values = read_pvalues(source)
-    assert len(caught) == 1
     assert_array_equal(values, [0.001, 0.001, 0.01, 1, 0.0005, 0.005, 0.0005, 0.2])
 
 
@@ -80,7 +80,7 @@ def test_addis_refuses_a_bound_that_might_earn_a_false_refund(text):
 
 
 def test_addis_takes_bounds_on_one_side_of_tau():
-    with pytest.warns(OnlineFDRWarning):
+    with warns("bounds"):
         values = read_pvalues(column([">0.5", "≥0.6", "<0.5", "0.000", "0.7"]), tau=0.5)
     assert_array_equal(values, [1, 1, 0.5, 0.0005, 0.7])
 
@@ -114,7 +114,7 @@ def test_errors_stay_short():
 
 def test_evalues():
     assert_array_equal(read_evalues(column([0, 20, np.inf, None])), [0, 20, np.inf, np.nan])
-    with pytest.warns(OnlineFDRWarning, match="bounds"):
+    with warns("bounds"):
         assert_array_equal(read_evalues(column([">100", "<1", "0.000", "2,5"])), [100, 0, 0, 2.5])
     for cell in (-1, "1,000", ">1,000", "big"):
         with pytest.raises(ValueError, match="row 0"):

@@ -36,11 +36,16 @@ def assert_same_results(result, expected):
 
 
 def heard(door, table, method="saffron", **options):
-    """Give a call's result and the texts of its warnings, which must point at the call."""
+    """Give a call's result and the notices of its warnings, which must point at the call."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = door(table, method, **options)
     for warning in caught:
         assert warning.category is OnlineFDRWarning
         assert (warning.filename, warning.lineno) == (__file__, door.__code__.co_firstlineno + 1)
-    return result, [str(warning.message) for warning in caught]
+    return result, [warning.message._notice for warning in caught]
+
+
+def kinds(door, table, method="saffron", **options):
+    """List the kinds of a call's warnings."""
+    return [notice.kind for notice in heard(door, table, method, **options)[1]]

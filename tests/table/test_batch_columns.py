@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdr_accessor import OnlineFDRWarning, SaffronTransformer, Stream
-from tests.support import pvalues
+from fdr_accessor import SaffronTransformer, Stream
+from tests.support import pvalues, warns
 from tests.table.doors import accessor, assert_same_results, frame
 
 BOTH = ["experiment", "variant"]
@@ -113,13 +113,13 @@ def test_on_dask(rows):
 
 def test_in_the_accessor_a_list_as_long_as_the_table_holds_labels():
     table = TABLE.iloc[[0, 5]]  # one batch, by the columns
-    with pytest.warns(OnlineFDRWarning, match="a label for each row"):
+    with warns("batch_list_as_labels"):
         result = accessor(table, batch=BOTH)
     assert_same_results(result, accessor(table, batch=np.array([1, 2])))
 
 
 def test_a_list_that_could_be_either_keeps_its_meaning_with_a_warning():
     table = pd.DataFrame({"p": [0.003, 0.5], "experiment": 1, "variant": 1})
-    with pytest.warns(OnlineFDRWarning, match="a label for each row"):
+    with warns("batch_list_as_labels"):
         result = table.onlinefdr.lord(batch=["experiment", "variant"])
     assert result.equals(table.onlinefdr.lord())

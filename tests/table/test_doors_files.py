@@ -94,7 +94,8 @@ def test_the_error_says_how_a_file_was_misread(door, table, cause, options):
 )
 def test_shifted_columns_that_could_be_read_draw_a_warning(door, text):
     (warning,) = heard(door, read(trailing(text)))[1]
-    assert "index_col=False" in warning
+    assert warning.kind == "suspect_header"
+    assert "index_col=False" in warning.advice
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy import stats
 
 from fdr_accessor import Stream
 from tests.support import pvalues
-from tests.table.doors import RESULTS, accessor, assert_same_results, frame, heard
+from tests.table.doors import RESULTS, accessor, assert_same_results, frame, heard, kinds
 
 EXACT = [2.0**-12, 0.75, 2.0**-9, 0.25]  # the same in every float type
 
@@ -18,14 +18,14 @@ EXACT = [2.0**-12, 0.75, 2.0**-9, 0.25]  # the same in every float type
 def read_as(door, cell, number):
     """Check that p is read as this very number, and give the warnings."""
     table = frame(p=pd.Series([cell, 0.6], dtype=object))
-    result, texts = heard(door, table)
+    result, notices = heard(door, table)
     assert_same_results(result, accessor(frame(p=[number, 0.6])))
     if 0 < number < 1:
         # A limit that is a function sees the p-values as they were read.
         seen = []
         heard(door, table, max_tests=lambda known: seen.extend(known) or 9)
         assert seen[0] == number
-    return texts
+    return notices
 
 
 @pytest.mark.parametrize(
@@ -47,6 +47,7 @@ def test_decimals_and_integers(door, cells):
     ("cell", "number"),
     [
         *[(text, 0.03) for text in ["0.03", "0,03", "p = .03", "0.03**", "3.0D-02"]],
+        *[(text, 0.03) for text in ["0.03a", "0.03 b", "0.03ᵃ", "0.03†", "0.03 ."]],
         (" 2.78E-05 ", 2.78e-5),
         (".5", 0.5),
         ("０．０３", 0.03),
@@ -72,19 +73,21 @@ def test_exact_values(door, cell, number):
         ("≤0.01", 0.01),
         (">0.05", 1.0),
         ("0.000", 0.0005),
+        (".000b", 0.0005),
+        ("<.001b", 0.001),
         ("0.00", 0.005),
         ("０．００", 0.005),
         ("0·00", 0.005),
     ],
 )
 def test_bounds_are_read_on_the_safe_side(door, cell, number):
-    (text,) = read_as(door, cell, number)
-    assert f"row 0: {cell!r}" in text
+    (notice,) = read_as(door, cell, number)
+    assert notice.kind == "bounds"
+    assert f"row 0: {cell!r}" in notice.headline
 
 
 def test_many_bounds_draw_one_warning(door):
-    (text,) = heard(door, frame(p=["<0.001", ">0.05", "0.000", "0.7"] * 3))[1]
-    assert "and 6 more" in text
+    assert kinds(door, frame(p=["<0.001", ">0.05", "0.000", "0.7"] * 3)) == ["bounds"]
 
 
 @pytest.mark.parametrize("method", ["addis", "addis_spending"])
@@ -95,12 +98,14 @@ def test_addis_refuses_a_bound_on_both_sides_of_tau(door, method, bound):
 
 
 def test_bounds_on_evalues(door):
-    result, (text,) = heard(door, frame(e=[">1000", "<5000", "2"]), "e_lond")
+    result, (notice,) = heard(door, frame(e=[">1000", "<5000", "2"]), "e_lond")
     assert_same_results(result, accessor(frame(e=[1000, 0, 2]), "e_lond"))
-    assert "e-values" in text
+    assert notice.kind == "bounds"
 
 
-@pytest.mark.parametrize("cell", ["ns", "X", "*", -0.2, 1.3, np.inf, True, "<0", ">1", "3%"])
+@pytest.mark.parametrize(
+    "cell", ["ns", "X", "*", -0.2, 1.3, np.inf, True, "<0", ">1", "3%", "1b", "0.001⁹"]
+)
 def test_errors_name_the_column_the_row_and_the_value(door, cell):
     table = pd.DataFrame({"pval": [0.1, cell]}, index=["a", "b"])
     with pytest.raises(ValueError, match="Column 'pval'") as error:
@@ -204,23 +209,22 @@ HONEST = pvalues(60)
 
 
 @pytest.mark.parametrize(
-    ("table", "options", "sign"),
+    ("table", "options", "kind"),
     [
         (frame(p=np.sort(HONEST)), {}, "sorted"),
         (frame(p=np.sort(HONEST)[::-1]), {}, "sorted"),
         (frame(p=HONEST, time=HONEST.argsort().argsort()), {"time": "time"}, "sorted"),
-        (frame(p=HONEST / 2), {}, "top hits"),
-        (frame(p=np.where(HONEST < 0.5, HONEST, np.nan)), {"missing": "skip"}, "top hits"),
+        (frame(p=HONEST / 2), {}, "top_hits"),
+        (frame(p=np.where(HONEST < 0.5, HONEST, np.nan)), {"missing": "skip"}, "top_hits"),
         (frame(p=[0, *HONEST.round(4)]), {}, "rounded"),
-        (frame(p=0.6 + HONEST / 3), {"pi": 0.5}, "default"),
-        (frame(p=[0.1, 0.6, 0.2], batch=["10", "9", "9"]), {}, "first appearance"),
-        (frame(p=[0.1, 0.6], batch=["2024-03-01", "2024-01-01"]), {}, "first appearance"),
-        (frame(p=[0.1, 0.6], wave=[1, 2], lag=0), {"batch": "wave"}, "'lag' (as lag)"),
+        (frame(p=0.6 + HONEST / 3), {"pi": 0.5}, "starving"),
+        (frame(p=[0.1, 0.6, 0.2], batch=["10", "9", "9"]), {}, "batches_by_appearance"),
+        (frame(p=[0.1, 0.6], batch=["2024-03-01", "2024-01-01"]), {}, "batches_by_appearance"),
+        (frame(p=[0.1, 0.6], wave=[1, 2], lag=0), {"batch": "wave"}, "unused_metadata"),
     ],
 )
-def test_a_misleading_table_draws_one_warning_at_the_callers_line(door, table, options, sign):
-    (text,) = heard(door, table, **options)[1]
-    assert sign in text
+def test_a_misleading_table_draws_one_warning_at_the_callers_line(door, table, options, kind):
+    assert kinds(door, table, **options) == [kind]
 
 
 def rare_events(n, rate):
@@ -244,15 +248,21 @@ def rare_events(n, rate):
     ],
 )
 def test_honest_and_discrete_tables_draw_none(door, table):
-    result, texts = heard(door, table)
-    assert texts == []
+    result, notices = heard(door, table)
+    assert notices == []
     assert_frame_equal(result.drop(columns=RESULTS), table)
 
 
-ODD = [("<1e-400", 0.0), (np.float32(1.0000001), 1.0), (np.array(0.25), 0.25), (np.array(1), 1.0)]
+ODD = [
+    (1 + 0.9e-9, 1.0),
+    ("<1e-400", 0.0),
+    (np.float32(1.0000001), 1.0),
+    (np.array(0.25), 0.25),
+    (np.array(1), 1.0),
+]
 
 
-@pytest.mark.filterwarnings("ignore:.*has bounds")
+@pytest.mark.filterwarnings("ignore::fdr_accessor.OnlineFDRWarning")
 @pytest.mark.parametrize(("cell", "number"), ODD, ids=repr)
 def test_odd_values(door, cell, number):
     read_as(door, cell, number)
@@ -265,7 +275,9 @@ def test_float32_may_round_to_just_above_one(door, dtype):
     assert_same_results(door(frame(p=cells)), accessor(frame(p=[0.25, 1.0])))
 
 
-@pytest.mark.parametrize("cell", ["<-1e-400", "<0e-400", np.float32(1.00001), np.array(True)])
+@pytest.mark.parametrize(
+    "cell", [1 + 2e-9, 1 + 5 * 2.0**-23, "<-1e-400", "<0e-400", np.float32(1.00001), np.array(True)]
+)
 def test_odd_values_that_are_still_wrong(cell):
     with pytest.raises(ValueError, match="Argument p"):
         Stream().test(cell)

@@ -4,13 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdr_accessor import OnlineFDRWarning
 from fdr_accessor._diagnostics.order import find_sorted
-from tests.support import forced, pvalues
+from tests.support import forced, pvalues, warns
 from tests.table import orders
 from tests.table.doors import accessor, frame, heard
-
-SORTED = "is sorted in the order of testing"
 
 
 def made(make, n, streams=1):
@@ -18,7 +15,7 @@ def made(make, n, streams=1):
 
 
 def said(table, method="saffron", door=accessor, **options):
-    return [text for text in heard(door, table, method, **options)[1] if SORTED in text]
+    return [each for each in heard(door, table, method, **options)[1] if each.kind == "sorted"]
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -66,8 +63,8 @@ def test_many_honest_streams_draw_nothing(kind, n, streams):
 def test_one_sorted_stream_among_many_is_named(kind):
     table = frame(p=pvalues(100_000), team=np.arange(100_000) % 200)
     table.loc[table["team"] == 77, "p"] = made(orders.SORTED[kind][0], 500)
-    (text,) = said(table, by="team")
-    assert "stream 77" in text
+    (notice,) = said(table, by="team")
+    assert "stream 77" in notice.headline
 
 
 def test_many_short_sorted_streams_draw_one_warning():
@@ -101,6 +98,26 @@ def test_the_order_inside_groups_counts_only_where_it_is_used(door, size, method
     assert len(said(sorted_inside(size), method, door, **options)) == matters
 
 
+@pytest.mark.parametrize("level", [0.01, 0.05, 0.1])
+def test_hits_first_in_any_order(level):
+    p = np.random.default_rng(0).random(5000)
+    table = frame(p=p[np.argsort(p >= level, kind="stable")])
+    assert said(table)
+    assert said(frame(p=np.tile(table["p"], 2), team=np.arange(10_000) // 5000), by="team")
+
+
+def test_clusters_each_sorted_by_a_signed_score_are_harmless_as_batches(door):
+    table = frame(p=made(orders.SORTED["in blocks of 200"][0], 2000))
+    table["cluster"] = np.arange(2000) // 200
+    assert said(table, door=door)
+    assert said(table.assign(time=np.arange(2000)), door=door)
+    assert not said(table, door=door, batch="cluster")
+
+
+def test_a_smooth_cycle_is_not_taken_for_sorted_blocks():
+    assert not said(frame(p=orders.daily_cycle(np.random.default_rng(0), (1, 2000), 0.05)[0]))
+
+
 def test_one_sorted_group_among_honest_ones():
     table = frame(p=pvalues(2000), batch=np.arange(2000) // 100)
     assert not said(table, one_by_one=True)
@@ -131,5 +148,5 @@ def test_results_that_come_in_by_their_size():
 def test_an_audit_judges_the_order_as_a_method_does():
     table = sorted_inside(100).assign(threshold=1e-6)
     table.onlinefdr.audit()  # any warning is an error here
-    with pytest.warns(OnlineFDRWarning, match=SORTED):
+    with warns("sorted"):
         table.onlinefdr.audit(infer=False)

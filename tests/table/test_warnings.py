@@ -4,16 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdr_accessor import OnlineFDRWarning, Stream
-from tests.support import pvalues
-from tests.table.doors import accessor, assert_same_results, frame, heard
+from fdr_accessor import Stream
+from tests.support import pvalues, warns
+from tests.table.doors import accessor, assert_same_results, frame, heard, kinds
 
 P = [0.5, 0.0002, 0.9]
 NULLS = [0.7, 0.9, 0.6, 0.95, 0.8, 0.55]
 
 
-def said(door, table, method="saffron", **options):
-    return heard(door, table, method, **options)[1]
+def warned(kind, door, table, method="saffron", **options):
+    """Demand one warning, of this kind, and give the result and the warning's text."""
+    result, (notice,) = heard(door, table, method, **options)
+    assert notice.kind == kind
+    return result, notice.text
 
 
 @pytest.mark.parametrize(
@@ -22,10 +25,10 @@ def said(door, table, method="saffron", **options):
 @pytest.mark.parametrize("name", ["time", "Timestamp"])
 def test_run_times_found_by_name(door, name, times):
     table = frame(p=P, **{name: times})
-    result, (text,) = heard(door, table)
-    assert "found by name" in text and f"time={name!r}" in text and "infer=False" in text
+    result, text = warned("time_may_be_duration", door, table)
+    assert f"time={name!r}" in text and "infer=False" in text
     assert_same_results(result, door(table, time=name))
-    assert said(door, table, infer=False) == []
+    assert kinds(door, table, infer=False) == []
 
 
 @pytest.mark.parametrize(
@@ -38,12 +41,14 @@ def test_run_times_found_by_name(door, name, times):
     ],
 )
 def test_times_that_are_dates_or_move_nothing(door, columns, options):
-    assert said(door, frame(p=P, **columns), **options) == []
+    assert kinds(door, frame(p=P, **columns), **options) == []
 
 
 def test_too_few_permutations(door):
-    result, (text,) = heard(door, frame(p=NULLS + [0.001] * 30).iloc[[0, 6, *range(1, 36)]][2:])
-    assert "too coarse" in text and "0.001, occurs 30 times, and 30 of those" in text
+    result, text = warned(
+        "coarse", door, frame(p=NULLS + [0.001] * 30).iloc[[0, 6, *range(1, 36)]][2:]
+    )
+    assert "0.001, occurs 30 times, and 30 of those" in text
     assert not result["rejected"].any()
 
 
@@ -51,11 +56,11 @@ def test_too_few_permutations(door):
     "p", [NULLS + [0.001] * 4, NULLS + [1e-5] * 8, NULLS + [0.06] * 8, [0.001] * 8 + NULLS]
 )
 def test_a_floor_that_is_rare_reached_or_high(door, p):
-    assert said(door, frame(p=p)) == []
+    assert kinds(door, frame(p=p)) == []
 
 
 def test_thresholds_after_a_stop_are_not_held_against_the_floor():
-    assert said(accessor, frame(p=[1e-5] * 8), max_rejections=1) == []
+    assert kinds(accessor, frame(p=[1e-5] * 8), max_rejections=1) == []
 
 
 def conformal(calibration, n, anomalies):
@@ -70,17 +75,16 @@ def conformal(calibration, n, anomalies):
 @pytest.mark.parametrize(("calibration", "n", "anomalies"), [(500, 2000, 10), (200, 60, 5)])
 def test_conformal_pvalues_out_of_reach(method, calibration, n, anomalies):
     table = frame(p=conformal(calibration, n, anomalies))
-    result, texts = heard(accessor, table, method, alpha=0.01)
+    result, _ = warned("coarse", accessor, table, method, alpha=0.01)
     assert not result["rejected"].any()
-    assert ["too coarse" in text for text in texts] == [True]
 
 
 def test_a_floor_in_one_stream_or_shared_by_many():
     own = frame(p=[1e-9, *NULLS, *[0.001] * 6], team=["exact", *["few"] * 12])
-    (text,) = said(accessor, own, by="team")
-    assert "too coarse" in text and "stream 'few'" in text
+    _, text = warned("coarse", accessor, own, by="team")
+    assert "stream 'few'" in text
     shared = frame(p=[*NULLS, 0.001] * 8, team=np.arange(56) // 7)
-    (text,) = said(accessor, shared, by="team")
+    _, text = warned("coarse", accessor, shared, by="team")
     assert "occurs 8 times" in text
 
 
@@ -89,29 +93,29 @@ WINDFALL = frame(p=[*pvalues(2000, 1.0, effect=9), 0.9, 0.2], batch=[1] * 2000 +
 
 @pytest.mark.parametrize("method", ["lord", "batch_bh"])
 def test_a_large_pvalue_that_is_rejected(door, method):
-    result, (text,) = heard(door, WINDFALL, method)
+    result, text = warned("weak_rejection", door, WINDFALL, method)
     assert result["rejected"][2000]
-    assert "above 0.5 was rejected" in text and "row 2000: 0.9" in text
+    assert "row 2000: 0.9" in text
     assert ("max_threshold=" in text) == (method == "lord")
 
 
 @pytest.mark.parametrize("cap", [0.05, 1.0])
 def test_a_cap_settles_it(cap):
-    assert said(accessor, WINDFALL, "lord", max_threshold=cap) == []
+    assert kinds(accessor, WINDFALL, "lord", max_threshold=cap) == []
 
 
 @pytest.mark.parametrize("e", [[0, 1e-90, 5000], [3e-45, 0.002, 8.1], ["0.0", "2e-7", "1.5"]])
 def test_a_sequence_search(door, e):
     table = frame(**{"hit": ["a", "b", "c"], "E-value": e})
-    result, (text,) = heard(door, table, "e_lond")
-    assert "sequence search" in text and "e='E-value'" in text
+    result, text = warned("search_evalues", door, table, "e_lond")
+    assert "e='E-value'" in text
     assert_same_results(result, door(table, "e_lond", e="E-value"))
-    assert len(said(door, table["E-value"], "e_lond")) == 1
+    assert kinds(door, table["E-value"], "e_lond") == ["search_evalues"]
 
 
 @pytest.mark.parametrize("e", [[0, 0, 400], [1e-7, 0.3, 5000], [1e-40, 0.2, 1e35]])
 def test_real_evalues(door, e):
-    assert said(door, frame(evalue=e), "e_lond") == []
+    assert kinds(door, frame(evalue=e), "e_lond") == []
 
 
 LOGS = [
@@ -130,7 +134,7 @@ LOGS = [
 def test_logarithms(door, name):
     table = frame(**{name: P})
     for given, options in ((table, {"p": name}), (table[name], {})):
-        result, (text,) = heard(door, given, **options)
+        result, text = warned("suspect_header", door, given, **options)
         assert "10 ** -x" in text
         assert_same_results(result, accessor(frame(p=P)))
     for options in ({"p": name}, {}):
@@ -139,12 +143,12 @@ def test_logarithms(door, name):
 
 
 def test_natural_logarithms_get_their_own_advice():
-    assert "np.exp(-x)" in said(accessor, frame(neg_ln_p=P), p="neg_ln_p")[0]
+    assert "np.exp(-x)" in warned("suspect_header", accessor, frame(neg_ln_p=P), p="neg_ln_p")[1]
 
 
 @pytest.mark.parametrize("name", ["log_rank_p", "logistic_p", "login_p", "log2FC_pvalue", "blog p"])
 def test_names_that_only_sound_like_logarithms(name):
-    assert said(accessor, frame(**{name: P}), p=name) == []
+    assert kinds(accessor, frame(**{name: P}), p=name) == []
 
 
 @pytest.mark.parametrize(
@@ -153,33 +157,34 @@ def test_names_that_only_sound_like_logarithms(name):
 def test_the_only_column_is_called_something_else(door, name):
     table = frame(**{name: P})
     for given in (table, table[name]):
-        result, (text,) = heard(door, given)
+        result, text = warned("suspect_header", door, given)
         assert f"p={name!r}" in text
         assert_same_results(result, door(table, p=name))
 
 
 @pytest.mark.parametrize("name", ["wald", "score_p", "t test", "log rank", "x0", "Prob > F", 0])
 def test_the_only_column_may_be_called_after_its_test(door, name):
-    assert said(door, pd.DataFrame({name: P})) == []
+    assert kinds(door, pd.DataFrame({name: P})) == []
 
 
 def test_a_series_of_the_other_kind_of_value():
-    assert "may not hold the e-values" in said(accessor, pd.Series(P, name="pval"), "e_lond")[0]
+    assert kinds(accessor, pd.Series(P, name="pval"), "e_lond") == ["suspect_header"]
 
 
 @pytest.mark.parametrize("gap", [np.nan, None, "NA"])
 def test_a_wholly_empty_column(door, gap):
     table = frame(id=["a", "b"], p=[gap, gap])
     for options in ({}, {"missing": "skip"}):
-        (text,) = said(door, table, **options)
-        assert "wholly empty" in text
-    assert said(door, table, missing="pending") == []
-    assert said(door, table[:0]) == []
+        assert kinds(door, table, **options) == ["wholly_empty"]
+    assert kinds(door, table, missing="pending") == []
+    assert kinds(door, table[:0]) == []
 
 
 @pytest.mark.parametrize("zero", ["0", "0.0", "0.00E+00", 0])
 def test_a_zero_beside_a_bound(door, zero):
-    result, (text,) = heard(door, frame(p=pd.Series(["<0.0001", zero, "0.6"], dtype=object)))
+    result, text = warned(
+        "bounds", door, frame(p=pd.Series(["<0.0001", zero, "0.6"], dtype=object))
+    )
     assert f"zeros (row 1: {zero!r})" in text
     assert_same_results(result, accessor(frame(p=[0.0001, 0, 0.6])))
 
@@ -206,25 +211,25 @@ def test_errors_say_that_a_column_was_found_by_name(door, name, cells):
     ],
 )
 def test_only_the_accessor_warns_of_rows_that_it_skips_unasked(door, table):
-    result, texts = heard(door, table)
-    assert ["missing='pending'" in text for text in texts] == [True] * (door is accessor)
+    result, notices = heard(door, table)
+    assert [notice.kind for notice in notices] == (["skipped_rows"] if door is accessor else [])
     assert_same_results(result, door(table, missing="skip"))
 
 
 def test_blank_rows_and_running_tests_are_not_skipped_tests():
-    assert said(accessor, frame(id=["a", ""], p=[0.6, None])) == []
+    assert kinds(accessor, frame(id=["a", ""], p=[0.6, None])) == []
     running = frame(p=[0.6, None], began=[1, 2], ended=[2, None])
-    assert said(accessor, running, time="began", end="ended") == []
+    assert kinds(accessor, running, time="began", end="ended") == []
 
 
 def test_a_large_pvalue_that_is_rejected_without_a_table():
     stream = Stream("lord", batch="batch")
-    with pytest.warns(OnlineFDRWarning, match="top hits"):
+    with warns("top_hits"):
         stream.update(WINDFALL[:2000])
-    with pytest.warns(OnlineFDRWarning, match=r"above 0\.5 was rejected"):
+    with warns("weak_rejection"):
         assert stream.test(0.6).rejected
     stream.plan(["a"])
-    with pytest.warns(OnlineFDRWarning, match=r"above 0\.5 was rejected"):
+    with warns("weak_rejection"):
         assert stream.observe("a", 0.51).rejected
 
 
