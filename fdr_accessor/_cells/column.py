@@ -44,10 +44,6 @@ class Column:
     source: Source | None = None  # only the column of p-values or e-values has it
 
     @property
-    def doubt(self) -> str:
-        return self.header_warning
-
-    @property
     def title(self) -> str:
         """The words that begin a message about this column."""
         if self.parts:

@@ -31,7 +31,9 @@ _SAMPLE = 2000  # tests of a longer stream that are looked at
 _FEWEST_CUTS = 6  # that could count
 
 _ENOUGH_FOR_HITS = 100
+_SAMPLE_FOR_HITS = 20_000  # larger, since few tests are hits
 _FEWEST_HITS = 5
+_MOST_ROUNDS = 16  # of the search for the last hit, each of which may pass over the sample
 _PARTS = 40  # of a stream. Tests of one part may be dependent, so they count once.
 
 _ENOUGH_FOR_BLOCKS = 100
@@ -65,7 +67,7 @@ def find_sorted(values: Floats, bounds: Ints, *, in_blocks: bool = True) -> int 
     for stream in most_tilted:
         if chances.min() <= min(_FOR_A_STREAM, _FOR_A_CALL / n_judged):
             break  # it is settled
-        sample = _sample(values, bounds[stream], bounds[stream + 1])
+        sample = _sample(values, bounds[stream], bounds[stream + 1], _SAMPLE)
         chances[stream] = min(chances[stream], _chance_of_trend(sample))
     return int(chances.argmin()) if _stand_out(chances, n_judged) else None
 
@@ -97,10 +99,11 @@ def _scan(values: Floats, bounds: Ints, in_blocks: bool, chances: Floats, tilts:
         end = bounds[k + 1]
         if end - start < ENOUGH:
             continue
-        stream = _sample(values, start, end)
+        stream = _sample(values, start, end, _SAMPLE)
         chance = min(_chance_of_steps(stream), _chance_of_cuts(stream))
         if len(stream) >= _ENOUGH_FOR_HITS:
-            chance = min(chance, _chance_of_hits_first(stream), _chance_of_hits_first(stream[::-1]))
+            longer = _sample(values, start, end, _SAMPLE_FOR_HITS)
+            chance = min(chance, _chance_of_hits_first(longer), _chance_of_hits_first(longer[::-1]))
         if in_blocks and len(stream) >= _ENOUGH_FOR_BLOCKS:
             # Neighbours are needed here: a sample would skip over short blocks.
             chance = min(chance, _chance_of_blocks(values[start : min(end, start + _SAMPLE)]))
@@ -114,9 +117,9 @@ def _scan(values: Floats, bounds: Ints, in_blocks: bool, chances: Floats, tilts:
 
 
 @helper
-def _sample(values: Floats, start: int, end: int) -> Floats:
+def _sample(values: Floats, start: int, end: int, most: int) -> Floats:
     """Give evenly spaced tests of a stream, or all of a short one."""
-    spacing = (end - start - 1) // _SAMPLE + 1
+    spacing = (end - start - 1) // most + 1
     return values[start:end:spacing]
 
 
@@ -219,7 +222,7 @@ def _chance_of_hits_first(stream: Floats) -> float:
     n_hits = 0
     level = 0.0  # the largest of the hits
     reach = _FEWEST_HITS
-    while True:
+    for _ in range(_MOST_ROUNDS):
         for i in range(n_hits, reach):
             level = max(level, stream[i])
         n_hits = reach
@@ -231,7 +234,8 @@ def _chance_of_hits_first(stream: Floats) -> float:
             chance = min(chance, _chance_of_one_cut(stream, n_hits, level))
             reach += max(n_hits // 4, 1)  # a later cut may be the plainer one
         if reach > 3 * len(stream) // 4:
-            return chance
+            break
+    return chance
 
 
 @helper

@@ -204,6 +204,8 @@ def _is_label(column: Column) -> bool:
     are_whole = not (np.floor(numbers) < numbers).any()
     if headers.says(_LABEL, column.name):
         return are_whole or len(np.unique(numbers)) <= len(numbers) / 2
+    if headers.names_other_quantity(column.name, "p"):
+        return False
     return are_whole and not (abs(numbers) > _LARGEST_CODE).any()
 
 

@@ -121,7 +121,10 @@ def find_restarts(numbers: Moments, bounds: Ints) -> _Steps | None:
     if has_long_runs:
         is_plain = n_forward >= 2 and steps_in_span >= 2
     else:
+        # The fewer the steps, the smaller they must be for chance not to explain them.
         is_plain = n_forward >= 2 and steps_in_span >= max(6, 200 / n_forward**2)
+        # A few random numbers that happen to rise do so by uneven steps.
+        is_plain &= n_forward >= 10 or sizes[is_forward].max() <= 2 * sizes[is_forward].min()
     return _Steps(changes[is_forward], changes[is_restart]) if is_plain else None
 
 

@@ -106,12 +106,15 @@ def are_discrete(p: Floats) -> bool:
     """Tell whether p-values tie more than rounding to two decimals would make them."""
     # Near 0 and 1, strong effects pile up rounded p-values too.
     middle = p[(p > 0.1) & (p < 0.9)]
-    counts = np.unique(middle, return_counts=True)[1]
+    distinct, counts = np.unique(middle, return_counts=True)
     if len(counts) < 1 or p.min() == p.max():
         return False
     tied_pairs = (counts * (counts - 1) // 2).sum()
-    # Two decimals leave 79 values here. Twice their share allows for an uneven spread.
+    # Two decimals leave 79 values here, and twice their share of the pairs leaves some room.
     expected = 2 * math.comb(len(middle), 2) / 79
+    # Where rounded p-values crowd, each has neighbours that are about as common as itself.
+    are_neighbours = np.diff(distinct) < 0.011
+    expected += (counts[1:] * counts[:-1])[are_neighbours].sum() / 2
     if tied_pairs > expected + 4 * math.sqrt(expected) + 3:
         return True
 

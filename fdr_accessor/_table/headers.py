@@ -95,7 +95,7 @@ _CONFIDENCE = re.compile(
 )
 _CHANCE_TO_WIN = re.compile(
     r"\b(?:chance|prob(?:ability)?|pr|p) ?(?:(?:to|of|2|be|being|is|[abt]|variant|treatment) ?)*"
-    r"(?:beat|win|best|better|outperform|improve|superior)"
+    r"(?:beat|win(?:s|ning)?\b|best|better|outperform|improve|superior)"
     r"|\bwin(?:ning)? (?:chance|prob)|^(?:ctb[abc]|ctw|p 2 bb|p b a)$"
 )
 

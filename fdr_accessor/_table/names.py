@@ -9,7 +9,7 @@ import pandas as pd
 from fdr_accessor._cells.column import Column, index_level
 from fdr_accessor._cells.numbers import is_plain_number
 from fdr_accessor._core.per_test import PER_TEST, PerRow
-from fdr_accessor._messages import argument, either, show, show_some
+from fdr_accessor._messages import argument, either, show_some
 from fdr_accessor._table import advice, headers
 from fdr_accessor._table.headers import roles_of, spelling
 from fdr_accessor._table.misreading import explain_misreading
@@ -119,7 +119,7 @@ def _explain_unknown_name(frame: pd.DataFrame, name: Hashable, role: str) -> str
 def _explain_slip(name: Hashable, role: str) -> str | None:
     """Say what was probably meant by a name that is no column's."""
     if role in ("p", "e") and isinstance(name, float):
-        return f"The first argument names a column: for a level, write alpha={show(name)}."
+        return f"The first argument names a column: for a level, write {argument('alpha', name)}."
     if role in _ROLES_THAT_TAKE_NUMBERS and isinstance(name, str) and is_plain_number(name):
         return "Text names a column: for a number, leave out the quotes."
     if role in ("by", "id") and isinstance(name, tuple):

@@ -13,7 +13,7 @@ from fdr_accessor._arguments.per_row import per_row
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._cells.column import Column, Source
 from fdr_accessor._core.per_test import PerRow
-from fdr_accessor._messages import argument, show, show_some, warn
+from fdr_accessor._messages import argument, either, show, show_some, warn
 from fdr_accessor._table import headers
 from fdr_accessor._table.advice import with_header_warning
 from fdr_accessor._table.misreading import explain_shift
@@ -24,8 +24,6 @@ Extent = Literal["whole", "part", "unknown"]
 
 # So many entries show whether a list given as batch names columns.
 _ENTRIES_TRIED = 8
-
-with_doubts = with_header_warning
 
 
 class _BatchNames(list[Hashable]):
@@ -155,9 +153,13 @@ def _batch_from_list(frame: pd.DataFrame, given: list[str], extent: Extent) -> C
         if extent == "whole":
             warn(
                 "batch_list_as_labels",
-                f"batch=[{show_some(given, 3)}] has as many entries as the table has rows, so "
+                f"{argument('batch', given)} has as many entries as the table has rows, so "
                 "it is read as a label for each row, although they all name columns.",
-                "To batch by those columns, pass df.groupby(columns, sort=False).ngroup().",
+                either(
+                    python="To batch by those columns, pass "
+                    "df.groupby(columns, sort=False).ngroup().",
+                    shell="To batch by those columns, join them into one, and name that.",
+                ),
             )
             return resolve(frame, given, "batch")
 

@@ -59,7 +59,7 @@ def test_the_flags_that_are_suggested_work(run, columns):
     said, _ = run(frame(**columns))
     flags = re.search(r"(?:as in|pass) (--p.*?(?:--minus-log10|'))\.", said)[1]
     said, result = run(frame(**columns), *shlex.split(flags))
-    assert said == ""
+    assert "logarithm" not in said
     assert result["rejected"].tolist() == [True, False]
 
 

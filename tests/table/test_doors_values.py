@@ -217,7 +217,7 @@ HONEST = pvalues(60)
         (frame(p=HONEST / 2), {}, "top_hits"),
         (frame(p=np.where(HONEST < 0.5, HONEST, np.nan)), {"missing": "skip"}, "top_hits"),
         (frame(p=[0, *HONEST.round(4)]), {}, "rounded"),
-        (frame(p=0.6 + HONEST / 3), {"pi": 0.5}, "starving"),
+        (frame(p=0.6 + HONEST / 3), {"pi": 0.5}, "starved"),
         (frame(p=[0.1, 0.6, 0.2], batch=["10", "9", "9"]), {}, "batches_by_appearance"),
         (frame(p=[0.1, 0.6], batch=["2024-03-01", "2024-01-01"]), {}, "batches_by_appearance"),
         (frame(p=[0.1, 0.6], wave=[1, 2], lag=0), {"batch": "wave"}, "unused_metadata"),
