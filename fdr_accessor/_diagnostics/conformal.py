@@ -33,7 +33,8 @@ class _TopScore(NamedTuple):
 
     p: float
     ties: int  # calibration rows that have this very score
-    is_limit: bool  # it is their highest score too, and they pile up there
+    is_highest: bool  # no calibration row has a higher one
+    piles_up: bool  # far more of them have it than the next lower one
 
 
 class _Note(NamedTuple):
@@ -88,7 +89,7 @@ def reviewing(
 
     # The notices below give the causes of which these general ones see only the symptoms.
     replaced = {"discrete"}
-    if too_large:
+    if too_large or note.top.ties:  # more calibration rows, as it advises, would break no tie
         replaced.add("coarse")
     pass_on(_for_readings(notice) for notice in general if notice.kind not in replaced)
     pass_on(_check_fitted_rows(note, p))
@@ -132,12 +133,15 @@ def _checksum(p: Floats) -> int:
 def _describe_top(p: float, score: float, calibration: Floats) -> _TopScore:
     n_below = int(np.searchsorted(calibration, score, "left"))
     ties = int(np.searchsorted(calibration, score, "right")) - n_below
-    if ties < _MANY_TIES or score != calibration[-1]:
-        return _TopScore(p, ties, is_limit=False)
     ties_just_below = 0
     if n_below:
         ties_just_below = n_below - int(np.searchsorted(calibration, calibration[n_below - 1]))
-    return _TopScore(p, ties, is_limit=ties >= _PILE_UP * ties_just_below)
+    return _TopScore(
+        p,
+        ties,
+        is_highest=bool(score >= calibration[-1]),
+        piles_up=ties >= _PILE_UP * ties_just_below,
+    )
 
 
 def _for_readings(notice: Notice) -> Notice:
@@ -199,7 +203,9 @@ def _check_ties(
     ladder: Ladder, top: _TopScore, p: Floats, thresholds: Floats, is_coarse: bool
 ) -> list[Notice]:
     """Notice that the oddest rows raise no alert because many normal rows score as high."""
-    if not (top.is_limit or (is_coarse and top.ties >= _MANY_TIES)):
+    # Each sign alone is common where the scores are counts.
+    n_signs = sum([top.is_highest, top.piles_up, is_coarse])
+    if top.ties < _MANY_TIES or n_signs < 2:
         return []
     missed = np.count_nonzero((p == top.p) & (thresholds < top.p))
     if not missed:

@@ -172,11 +172,18 @@ class TestAdviceAboutReadings:
         with warns("conformal_saturated"):
             self.alerts(normal(n_rows).clip(max=2)).predict(normal(2000, seed=1).clip(max=2))
 
+    def test_a_sensor_may_saturate_below_the_highest_score(self):
+        conformal = ConformalPValues(GaussianMixture()).fit(normal(20_000).clip(max=2.5))
+        new = normal(2000, seed=1).clip(min=-2.4, max=2.5)
+        with warns("conformal_saturated"):
+            pd.Series(conformal.transform(new)[:, 0]).onlinefdr.decay_lord()
+
     def test_counts_whose_tail_thins_out_are_not_saturated(self):
         rng = np.random.default_rng(0)
         with warns():
-            for _ in range(10):
-                self.alerts(rng.poisson(2, (10_000, 1))).predict(rng.poisson(2, (50, 1)))
+            alerts = self.alerts(rng.poisson(2, (10_000, 1)))
+            for _ in range(60):
+                alerts.predict(rng.poisson(2, (100, 1)))
 
     def test_tied_scores_under_addis_draw_one_warning_of_the_lost_guarantee(self):
         rng = np.random.default_rng(0)
