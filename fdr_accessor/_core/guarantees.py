@@ -239,9 +239,12 @@ _WATCHED_LORD = Guarantee(
     quotes_mfdr=True,
     intervals=_when_watched(_LORD_INTERVALS),
 )
+_AT_ANY_MOMENT = (
+    f"at any moment, however often the tests are looked at, if {_FRESH}; starts and "
+    f"cancellations may depend on anything known. {_EVEN_DATA}"
+)
 _WATCHED_LOND = Guarantee(
-    f"FDR <= alpha at any moment, however often the tests are looked at, if {_FRESH}; starts "
-    f"and cancellations may depend on anything known. {_EVEN_DATA}",
+    f"FDR <= alpha {_AT_ANY_MOMENT}",
     _FEW_FALSE,
     _IF_WATCHED,
     status="our own argument",
@@ -250,16 +253,10 @@ _WATCHED_LOND = Guarantee(
     states_timing=True,
     intervals=_when_watched(_LOND_INTERVALS),
 )
-_WATCHED_SPENDING = Guarantee(
-    f"FWER <= alpha at any moment, however often the tests are looked at, if {_FRESH}; starts "
-    f"and cancellations may depend on anything known. {_EVEN_DATA}",
-    _NONE_FALSE,
-    _IF_WATCHED,
+_WATCHED_SPENDING = _WATCHED_LOND._replace(
+    plain=f"FWER <= alpha {_AT_ANY_MOMENT}",
+    meaning=_NONE_FALSE,
     rate="FWER",
-    status="our own argument",
-    allows_stops=False,
-    any_stop=True,
-    states_timing=True,
     intervals=_when_watched(_SIMULTANEOUS_INTERVALS),
 )
 
