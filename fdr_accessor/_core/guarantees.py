@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 Rate = Literal["FDR", "FWER", "FDX", "decayed FDR"]
 Status = Literal["published theorem", "our own argument", "unproven"]
 
-_OURS = "our own argument, which is model-written and not peer reviewed"
-OWN = f"This claim rests on {_OURS}."
+OURS = "our own argument for this package, which is model-written and not peer reviewed"
+OWN = f"This claim rests on {OURS}."
 
 _FUNCTION_AS_LIMIT = (
     "With a function as a limit, FDR control also needs that no limit falls when a p-value "
@@ -29,7 +29,10 @@ class IntervalClaim(NamedTuple):
     # the stream's tests that were rejected.
     level: Literal["threshold", "share"]
     claim: str
-    meaning: str  # the claim for someone who is no statistician
+    condition: str  # in plain words that follow "provided that"
+    source: str = ""  # of a published theorem that the claim builds on
+    covers_all: bool = False  # it bounds the chance of any miss, and not the share that miss
+    is_ours: bool = True
 
 
 class Guarantee(NamedTuple):
@@ -41,6 +44,9 @@ class Guarantee(NamedTuple):
     # What the claim asks of the tests, in plain words that follow "provided that".
     condition: str = "the method's assumptions hold"
     condition_with_metadata: str | None = None
+    source: str = ""  # of the published theorem
+    # A second claim under other conditions, as a sentence for a paper.
+    alternative_claim: str = ""
     with_metadata: str | None = None
     with_stop: str | None = None
     proviso: str = ""  # what follows the claim in every case
@@ -160,6 +166,15 @@ _IF_CONSERVATIVE = (
 )
 
 
+_IF_ONLY_LOCAL = (
+    "If each null p-value is merely independent of all the results that its threshold could use"
+)
+MFDR = (
+    "the marginal false discovery rate (mFDR), which is the expected number of false discoveries "
+    "over the expected number of all discoveries, where a series with none counts as one"
+)
+
+
 # Intervals. The FCR is the mean share of the reported intervals that miss.
 
 _VALID_ESTIMATES = (
@@ -167,9 +182,10 @@ _VALID_ESTIMATES = (
     "intervals must be fixed in advance."
 )
 _FRESH_DATA = "each test's data are independent of all that was known when it was planned"
-_FEW_MISS = (
-    "If their assumptions hold, on average at most a share alpha of the discoveries' intervals "
-    "miss the true effect."
+_IF_NORMAL = "each estimate is close to normal around its true effect"
+_IF_SEPARATE = (
+    f"{_IF_NORMAL}, the tests are independent (arms that share a control are not), and no result "
+    "influenced their number, their timing or the date of this report"
 )
 _FCR = "FCR <= alpha (the mean share of the intervals that miss)"
 
@@ -178,28 +194,32 @@ _LORD_INTERVALS = IntervalClaim(
     f"E[misses] / E[max(R, 1)] <= alpha for the R intervals if {_FRESH_DATA}; {_FCR} at a date "
     "fixed in advance if the tests are also independent, and their timing ignores the results. "
     f"Arms that share a control have no proof of the FCR. {_VALID_ESTIMATES} After Weinstein and "
-    f"Ramdas 2020; for our schedules and metadata it is {_OURS}.",
-    _FEW_MISS,
+    f"Ramdas 2020; for our schedules and metadata it is {OURS}.",
+    _IF_SEPARATE,
+    source="Weinstein and Ramdas 2020",
 )
 _LOND_INTERVALS = IntervalClaim(
     "threshold",
-    f"{_FCR} if {_FRESH_DATA}. {_VALID_ESTIMATES} This is {_OURS}.",
-    _FEW_MISS,
+    f"{_FCR} if {_FRESH_DATA}. {_VALID_ESTIMATES} This is {OURS}.",
+    f"{_IF_NORMAL}, and {_FRESH_DATA}",
 )
 _SIMULTANEOUS_INTERVALS = IntervalClaim(
     "threshold",
     f"With a probability of at least 1 - alpha all the intervals cover at once, {_ANY} "
     f"(Bonferroni). {_VALID_ESTIMATES}",
-    "If their assumptions hold, the chance that even one interval misses the true effect is at "
-    "most alpha.",
+    _IF_NORMAL,
+    source="Bonferroni's inequality",
+    covers_all=True,
+    is_ours=False,
 )
 _SHARE_INTERVALS = IntervalClaim(
     "share",
     f"{_FCR} if the tests are independent, and neither their number, their timing nor the date "
     "of the report depends on the results. Arms that share a control have no proof of the FCR. "
     f"An interval may include 0, and it changes as the stream grows. {_VALID_ESTIMATES} "
-    f"Benjamini and Yekutieli 2005; that it applies to this method is {_OURS}.",
-    _FEW_MISS,
+    f"Benjamini and Yekutieli 2005; that it applies to this method is {OURS}.",
+    _IF_SEPARATE,
+    source="Benjamini and Yekutieli 2005",
 )
 
 
@@ -219,7 +239,9 @@ def _when_watched(intervals: IntervalClaim) -> IntervalClaim:
     """Extend a claim on intervals to whichever look decides each test."""
     return intervals._replace(
         claim=f"{intervals.claim} That the intervals cover at whichever look decides a test "
-        f"needs the conditions for watching, and is {_OURS}."
+        f"needs the conditions for watching, and is {OURS}.",
+        condition=f"the tests meet the conditions for watching, {intervals.condition}",
+        is_ours=True,
     )
 
 
@@ -231,6 +253,11 @@ _WATCHED_LORD = Guarantee(
     f"then. {_EVEN_DATA}",
     FEW_FALSE_IN_RATIO,
     _IF_WATCHED,
+    alternative_claim=(
+        "The false discovery rate has the same bound at a date fixed in advance if the tests are "
+        "also independent, no result influenced their starts, planned ends, looks or "
+        "cancellations, and each test that ran to its planned end was looked at then."
+    ),
     status="our own argument",
     needs_monotone=True,
     bounds_fdp_hat=True,
@@ -269,6 +296,8 @@ FISHER = Guarantee(
     _FEW_FALSE,
     _IF_INDEPENDENT,
     condition_with_metadata=_IF_LOCAL,
+    source="Fisher 2022, Theorems 1 to 3",
+    alternative_claim=f"{_IF_ONLY_LOCAL}, the same bound holds for {MFDR}.",
     needs_monotone=True,
     bounds_fdp_hat=True,
     uses_prds=True,
@@ -282,6 +311,11 @@ EARN_FIRST = FISHER._replace(
     plain=f"FDR <= alpha if {_LOCAL}, and the p-values are independent or positively dependent "
     f"(conditional {_PRDS}). With the first condition alone, E[V] / (E[R] + 1) <= alpha for V "
     "false among R rejections, which is weaker than mFDR control.",
+    source="",
+    alternative_claim=(
+        f"{_IF_ONLY_LOCAL}, the expected number of false discoveries is at most alpha times one "
+        "more than the expected number of all discoveries."
+    ),
     status="our own argument",
     without_prds="the weaker bound does not need that",
 )
@@ -294,6 +328,7 @@ ADDIS = Guarantee(
     f"FDR <= alpha if {_INDEPENDENT}. Tian and Ramdas 2019.",
     _FEW_FALSE,
     _IF_CONSERVATIVE,
+    source="Tian and Ramdas 2019",
     with_metadata=f"{_ADDIS_MFDR}; FDR <= alpha if the p-values are also independent.",
     with_stop=f"{_ADDIS_MFDR}. No claim on the FDR.",
     bounds_fdp_hat=True,
@@ -306,18 +341,19 @@ ADDIS = Guarantee(
 def _discarding_fwer(source: str) -> Guarantee:
     """Give the claim that addis_spending and addis_graph share."""
     return Guarantee(
-        f"FWER <= alpha if {_INDEPENDENT}. {source}",
+        f"FWER <= alpha if {_INDEPENDENT}. {source}.",
         _NONE_FALSE,
         _IF_CONSERVATIVE,
-        with_metadata=f"FWER <= alpha if {_CONSERVATIVE} and {_LOCAL}. {source}",
+        source=source,
+        with_metadata=f"FWER <= alpha if {_CONSERVATIVE} and {_LOCAL}. {source}.",
         rate="FWER",
         any_stop=True,
         needs_conservative=True,
     )
 
 
-ADDIS_SPENDING = _discarding_fwer("Tian and Ramdas 2021.")
-ADDIS_GRAPH = _discarding_fwer("Fischer, Bofill Roig and Brannath 2023.")
+ADDIS_SPENDING = _discarding_fwer("Tian and Ramdas 2021")
+ADDIS_GRAPH = _discarding_fwer("Fischer, Bofill Roig and Brannath 2023")
 
 
 # The methods with fixed shares of alpha.
@@ -327,6 +363,7 @@ LOND = Guarantee(
     "depend on each other.",
     _FEW_FALSE,
     _IF_POSITIVE,
+    alternative_claim=f"{_IF_ONLY_LOCAL}, the bound holds too, and at any stop.",
     status="our own argument",
     needs_monotone=True,
     uses_prds=True,
@@ -340,6 +377,7 @@ LOND_ARBITRARY = Guarantee(
     f"FDR <= alpha {_ANY}, {_ORDER}.",
     _FEW_FALSE,
     _IF_VALID,
+    source="Javanmard and Montanari 2015",
     any_stop=True,
     survives_sharing=True,
     watched=_WATCHED_LOND,
@@ -349,6 +387,7 @@ E_LOND = Guarantee(
     f"FDR <= alpha {_ANY}, for valid e-values, {_ORDER}. Xu and Ramdas 2024.",
     _FEW_FALSE,
     "each e-value is valid",
+    source="Xu and Ramdas 2024",
     any_stop=True,
 )
 E_BH = Guarantee(
@@ -356,6 +395,7 @@ E_BH = Guarantee(
     f"mean of at most 1, {_ORDER}. Fischer, Xu and Ramdas 2024.",
     _FEW_FALSE,
     "each e-value is valid as it was entered",
+    source="Fischer, Xu and Ramdas 2024",
     allows_stops=False,
     any_stop=True,
 )
@@ -375,6 +415,7 @@ FAMILYWISE = Guarantee(
     f"FWER <= alpha {_ANY}, {_ORDER}.",
     _NONE_FALSE,
     _IF_VALID,
+    source="Tian and Ramdas 2021",
     rate="FWER",
     any_stop=True,
     survives_sharing=True,
@@ -410,6 +451,7 @@ BATCH_PRDS = Guarantee(
         "the p-values are valid, the batches are independent of each other, and any dependence "
         "inside a batch is positive (PRDS)"
     ),
+    source="Zrnic et al. 2020",
     allows_stops=False,
     uses_prds=True,
     needs_declaring=True,
@@ -450,6 +492,7 @@ SUP_LORD = Guarantee(
     "If the method's assumptions hold, then except with a chance of delta at most a share alpha "
     "of the rejections are false once there are `after` of them, and nothing is promised before.",
     _IF_INDEPENDENT,
+    source="Xu and Ramdas 2021",
     rate="FDX",
     any_stop=True,
 )
@@ -517,6 +560,7 @@ def for_conformal(guarantee: Guarantee, confidence: float | None) -> Guarantee:
     return guarantee._replace(
         condition=condition,
         condition_with_metadata=None,
+        alternative_claim="",
         proviso=f"The p-values are conformal, with confidence={confidence}, {scope}. That needs "
         f"that {condition}.",
         status="our own argument",

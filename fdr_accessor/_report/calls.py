@@ -41,7 +41,15 @@ def describe_metadata(record: Record) -> str:
 
 
 def describe_settings(record: Record) -> str:
-    """Write the method's other arguments, without alpha and without options that were not used."""
+    """Write the method's other arguments, and say so if it took the default schedule."""
+    described = setting_arguments(record)
+    if uses_default_schedule(record):
+        described.append("the default schedule")
+    return ", ".join(described)
+
+
+def setting_arguments(record: Record) -> list[str]:
+    """Write each argument but alpha, the metadata, and the options that were not used."""
     given = arguments(record)
     settings = record["settings"]
     left_out = {*ROLES, "p", "e", "by", "id", "alpha"}
@@ -53,9 +61,7 @@ def describe_settings(record: Record) -> str:
         left_out.add("missing")
 
     described = [describe_argument(record, name) for name in given if name not in left_out]
-    if uses_default_schedule(record):
-        described.append("the default schedule")
-    return ", ".join(text for text in described if text)
+    return [text for text in described if text]
 
 
 def uses_default_schedule(record: Record) -> bool:

@@ -11,6 +11,7 @@ from fdr_accessor._core.guarantees import FEW_FALSE_IN_RATIO
 from fdr_accessor._messages import show
 from fdr_accessor._report import display, standing
 from fdr_accessor._report.facts import Facts, facts_of
+from fdr_accessor._report.paragraph import interval_sentence
 from fdr_accessor._report.quoting import FINDINGS
 from fdr_accessor._report.reasons import reasons
 from fdr_accessor._report.result import Result
@@ -108,4 +109,4 @@ def _interval(facts: Facts) -> Iterator[str]:
         yield f"Its interval for the effect runs from {number(high)} downward."
     else:
         yield f"Its interval for the effect runs from {number(low)} to {number(high)}."
-    yield result.interval_claim.meaning
+    yield interval_sentence(result)

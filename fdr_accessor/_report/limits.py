@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdr_accessor._core.guarantees import FIXED_ORDER, OWN
+from fdr_accessor._core.guarantees import FIXED_ORDER, OURS, OWN
 from fdr_accessor._messages import counted
 from fdr_accessor._report import standing
 from fdr_accessor._report.counts import count_all
@@ -211,4 +211,4 @@ def _of_the_status(result: Result) -> Iterator[str]:
         yield OWN
     extensions = standing.own_extensions(result.record)
     if extensions:
-        yield f"With {listed(extensions)}: {OWN}"
+        yield f"With {listed(extensions)}, this claim rests on {OURS}."

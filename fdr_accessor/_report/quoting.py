@@ -5,12 +5,12 @@ The second asks at least as much as the guarantee does, and promises no more.
 
 from fdr_accessor._messages import counted
 from fdr_accessor._report import standing
+from fdr_accessor._report.conditions import conditions_on_conduct, conditions_on_tests
 from fdr_accessor._report.counts import Counts, count_all
 from fdr_accessor._report.lookup import number_of
 from fdr_accessor._report.references import title_of
 from fdr_accessor._report.result import Result
 from fdr_accessor._report.words import listed, percent
-from fdr_accessor._table.record import has_metadata, stops_of
 
 FINDINGS = {
     "greater": "that the variant is higher than control",
@@ -74,7 +74,9 @@ def _what_may_be_claimed(result: Result, counts: Counts) -> str:
     authority = title_of(result.record)
     if standing.is_own_argument(result.record):
         authority += ", by an argument that is not peer reviewed"
-    sentence = f"{_promise(result)} ({authority}), provided that {_conditions(result, counts)}"
+    conditions = [conditions_on_tests(result), *conditions_on_conduct(result)]
+    provisos = ", and that ".join(conditions)
+    sentence = f"{_promise(result)} ({authority}), provided that {provisos}"
     if result.table.by:
         sentence += "; that does not hold for the streams pooled"
     n_warnings = len(result.record.get("doubts", ()))
@@ -117,50 +119,3 @@ def _promise(result: Result) -> str:
     if confidence is None:
         return f"{promise}, as an average over calibration sets too"
     return f"{promise}, for at least {percent(confidence)} of calibration sets"
-
-
-def _conditions(result: Result, counts: Counts) -> str:
-    """Say what the promise asks of the tests, and of those who ran them."""
-    record = result.record
-    guarantee = result.guarantee
-    condition = guarantee.condition
-    if has_metadata(record) and guarantee.condition_with_metadata:
-        condition = guarantee.condition_with_metadata
-
-    conditions = [condition]
-    if standing.has_function_proviso(record):
-        conditions.append(
-            "the stopping function never lowers a limit when a p-value falls, nor raises "
-            "max_rejections once it could have been reached"
-        )
-    if result.n_corrections:
-        conditions.append(
-            "each correction only restored what was planned, no test was started or cancelled "
-            "because of a wrong value, and withdrawn discoveries are not used"
-        )
-    conditions.append(f"no result influenced {listed(_choices(result, counts), 'or')}")
-    return ", and that ".join(conditions)
-
-
-def _choices(result: Result, counts: Counts) -> list[str]:
-    """List the choices that must have been made without regard to the results."""
-    guarantee = result.guarantee
-    choices = ["the settings"]
-    if guarantee.states_timing:  # which may then follow whatever is known
-        choices.append("the order of tests that start together")
-    else:
-        choices.append("the order and timing of the tests")
-        if counts.cancelled:
-            choices.append("the cancellations")
-    if standing.uses(result.record, "weights"):
-        choices.append("the weights")
-    if counts.skipped or result.n_late:
-        choices.append("which rows were skipped")
-    if result.n_corrections:
-        choices.append("which records were checked")
-    if not (guarantee.any_stop or guarantee.states_timing):
-        moment = "the date of this report"
-        if stops_of(result.record):
-            moment += " (other than through the planned stop)"
-        choices.append(moment)
-    return choices

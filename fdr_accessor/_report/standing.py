@@ -66,7 +66,10 @@ def own_extensions(record: Record) -> list[str]:
     guarantee = guarantee_of(record)
     if guarantee.status != "published theorem":
         return []
-    extensions = [name for name in _OWN_OPTIONS if uses(record, name)]
+    options = [name for name in _OWN_OPTIONS if uses(record, name)]
+    if uses(record, "gamma") and "one_by_one" in options:
+        options.remove("one_by_one")  # gamma plans the tests singly anyway
+    extensions = [f"the option {name}" for name in options]
     if guarantee.published_for_gamma and not (uses(record, "gamma") or uses(record, "schedule")):
         extensions.append("a schedule other than gamma")
     if has_metadata(record) and not guarantee.published_for_metadata:

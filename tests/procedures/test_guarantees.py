@@ -93,7 +93,7 @@ def test_a_summary_says_which_options_rest_on_our_own_argument(option):
     result = run(pd.Series([0.5, 0.001, 0.7]), "saffron", **{option: SCHEDULES[option]})
     limits = result.onlinefdr.summary()["limits"].iloc[0]
     is_ours = option not in ("pi", "gamma", "horizon")
-    assert (f"With {option}: This claim rests on our own argument" in limits) == is_ours
+    assert (f"With the option {option}, this claim rests on our own argument" in limits) == is_ours
     assert ("Weights must not" in limits) == (option == "weights")
 
 

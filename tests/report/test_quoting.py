@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 import fdr_accessor
-from fdr_accessor import Stream
+from fdr_accessor import ConformalPValues, Stream
 from fdr_accessor._procedures.registry import METHODS
-from fdr_accessor._report.paragraph import methods_paragraph
+from fdr_accessor._report.paragraph import interval_sentence, methods_paragraph
 from fdr_accessor._report.quoting import quotable_sentences
 from fdr_accessor._report.references import CITATIONS, ORIGINS
 from fdr_accessor._report.result import read_result
-from tests.support import run
+from tests.support import quiet, run
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -211,18 +211,93 @@ def test_a_later_part_of_a_stream_is_not_given_the_streams_guarantee():
     assert "These rows continue a stream" in later.onlinefdr.summary()["limits"].item()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("confidence", "method", "promise", "words"),
+    [
+        (0.9, "saffron", "FDR", "for at least 90% of calibration sets"),
+        (0.9, "addis", "none", ""),
+        (None, "saffron", "none", ""),
+        (None, "lond", "FDR", "as an average over calibration sets"),
+    ],
+)
+def test_conformal_p_values_change_the_claim(confidence, method, promise, words):
+    normal = pd.DataFrame({"x": np.random.default_rng(0).normal(size=6000)})
+    with quiet():
+        step = ConformalPValues(confidence=confidence).fit(normal)
+        p = np.asarray(step.transform(pd.DataFrame({"x": [50.0, 0.1, 60.0]})))[:, 0]
+    result = call(method, pd.DataFrame({"p": p}))
+    assert promise_of(result) == promise
+    assert words in quote(result)[1]
+    if words:
+        assert f"confidence={confidence}" in result.onlinefdr.summary()["guarantee"].item()
+
+
+PROSE = {
+    "FDR": "keeps the false discovery rate",
+    "mFDR": "keeps the marginal false discovery rate",
+    "FWER": "keeps the familywise error rate",
+    "FDX": "Except with a probability of 0.2",
+    "decay": "is not FDR control",
+    "none": "no proven bound",
+}
+
+
 @pytest.mark.parametrize("name", CLAIMS)
-def test_the_methods_paragraph_has_the_call_the_claim_and_its_sources(name):
-    result = call(name, batch="week")
-    row = result.onlinefdr.summary().iloc[0]
-    text, references = methods_paragraph(read_result(result, None))
-    for part in (fdr_accessor.__version__, "alpha = 0.1", *row[["settings", "guarantee"]]):
-        assert part in text
-    assert "batch='week'" in text
-    assert ("not peer reviewed" in text) == ("not peer reviewed" in row["limits"])
-    years = set(re.findall(r"\b20\d\d\b", text))
-    assert years
-    assert years == {re.search(r"\((\d{4})\)", citation)[1] for citation in references}
+def test_the_methods_text_has_the_call_the_quoted_claim_and_its_sources(name):
+    results = [call(name, batch="week")]
+    if name in ("addis", "lord"):
+        results.append(call(name, batch="week", max_rejections=5))
+    for result in results:
+        text, references = methods_paragraph(read_result(result, None))
+        for part in (fdr_accessor.__version__, "alpha=0.1", "batch='week'"):
+            assert part in text
+        assert [kind for kind, words in PROSE.items() if words in text] == [promise_of(result)]
+        limits = result.onlinefdr.summary()["limits"].item()
+        assert ("not peer reviewed" in text) == ("not peer reviewed" in limits)
+        assert not re.search(r"<=|E\[|\bour\b", text)
+        years = set(re.findall(r"\b20\d\d\b", text))
+        assert years
+        assert years == {re.search(r"\((\d{4})\)", citation)[1] for citation in references}
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("alpha_spending", {"gamma": "flat", "horizon": 12, "one_by_one": True}),
+        ("lord", {"gamma": "classic", "one_by_one": True}),
+        ("saffron", {"pi": 0.1}),
+    ],
+)
+def test_some_recipes_for_overlapping_tests_need_no_argument_of_ours(method, options):
+    result = read_result(call(method, time="week", end="done", **options), None)
+    text = " ".join([*quotable_sentences(result), methods_paragraph(result).text])
+    assert "argument" not in text.replace("with the arguments", "")
+
+
+@pytest.mark.parametrize("name", ["saffron", "lond", "toad", "batch_prds"])
+@pytest.mark.parametrize("side", ["greater", "two-sided", "unknown"])
+def test_two_sided_tests_are_told_that_they_may_miss_the_condition(name, side):
+    sentence = quote(call(name, TESTS.assign(alternative=side), batch="week"))[1]
+    assert ("need not hold for correlated two-sided tests" in sentence) == (side != "greater")
+
+
+@pytest.mark.parametrize(
+    ("method", "promise", "needs_independence"),
+    [
+        ("lord", "On average, at most 10% of all the intervals", True),
+        ("saffron", "On average, at most 10% of all the intervals", True),
+        ("lond", "On average, at most 10% of all the intervals", False),
+        ("alpha_spending", "The chance that any interval misses its true effect is at most", False),
+    ],
+)
+def test_the_sentence_on_intervals(method, promise, needs_independence):
+    result = call(method, TESTS.assign(estimate=6.0, se=1.0))
+    assert interval_sentence(read_result(result, None)) == ""
+    sentence = interval_sentence(read_result(result.onlinefdr.intervals(), None))
+    assert sentence.startswith(promise)
+    assert ("arms that share a control are not" in sentence) == needs_independence
+    assert ("not peer reviewed" in sentence) == (method != "alpha_spending")
 
 
 def test_the_manual_lists_every_citation():
