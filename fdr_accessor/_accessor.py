@@ -1,5 +1,6 @@
 """The `.onlinefdr` accessor."""
 
+import os
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -250,6 +251,54 @@ class OnlineFDRAccessor(Methods, Tuning):
         from fdr_accessor._report.result import read_result
 
         return explain(read_result(self._data, prefix), label)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        labels: PerRow = None,
+        per: PerRow = None,
+        prefix: str | None = None,
+    ) -> None:
+        """Write one HTML page about this result, for someone who did not run the code.
+
+        The page needs no network. It has the counts, sentences to quote, any warnings, the
+        discoveries, the running tests, and a paragraph on the methods. Writing it needs the
+        ``plot`` extra.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An earlier page of that name is replaced.
+        title : str, optional
+            The page's heading.
+        labels : column name, list of names, or array, optional
+            What names each test. By default a logbook's ids do, or else a text index, or else
+            the first columns of text.
+        per : column name, list of names, or array, optional
+            The periods whose discoveries are set beside chance. By default they are the batches.
+        prefix : str, optional
+            Which result to report on, if the table holds several.
+
+        Raises
+        ------
+        ValueError
+            If the table has no `summary`, or `path` is an existing file that is no HTML page.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> result = pd.Series({"blue": 0.0001, "bold": 0.3}).onlinefdr.lord()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     page = pathlib.Path(folder, "tests.html")
+        ...     result.onlinefdr.report(page, title="Button tests")
+        ...     "Button tests" in page.read_text(encoding="utf-8")
+        True
+        """
+        from fdr_accessor._page.writing import write_report
+
+        write_report(self._data, path, title=title, labels=labels, per=per, prefix=prefix)
 
     def plot(
         self,

@@ -10,7 +10,8 @@ from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._calls import tables
 from fdr_accessor._engine.state import start
 from fdr_accessor._messages import collect_notices, show, show_some
-from fdr_accessor._report import calls, staging
+from fdr_accessor._procedures.registry import METHODS
+from fdr_accessor._report import calls, staging, standing
 from fdr_accessor._report.result import Result
 from fdr_accessor._table import output
 from fdr_accessor._table.book_record import Figure
@@ -168,14 +169,25 @@ def _past_from_book(result: Result, row: int) -> Past:
     def recorded(name: Figure) -> float:
         return _at(result.book_figure(name), row)
 
+    def detail(name: Figure) -> float:
+        """A book records these for every method, also where they mean nothing."""
+        if name in METHODS[result.record["method"]].details:
+            return recorded(name)
+        return np.nan
+
+    usable_rejections = recorded("usable_rejections")
+    if standing.judges_batches(result.record) and not result.is_part:
+        # Such a method uses all the earlier batches, and the book does not count their rejections.
+        is_usable = _stream_of(result, row) & (result.book_figure("stage") <= recorded("s"))
+        usable_rejections = int(result.rejected[is_usable].sum())
     return Past(
         stage=recorded("stage"),
         stream_results=recorded("stream_results"),
         stream_rejections=recorded("stream_rejections"),
-        usable_results=recorded("s"),
-        usable_rejections=recorded("usable_rejections"),
-        wealth=recorded("wealth"),
-        level=recorded("level"),
+        usable_results=detail("s"),
+        usable_rejections=usable_rejections,
+        wealth=detail("wealth"),
+        level=detail("level"),
     )
 
 
