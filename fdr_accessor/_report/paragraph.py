@@ -153,7 +153,7 @@ def _guarantee(result: Result) -> Iterator[str]:
     if result.table.by:
         yield "The bound holds for each stream, and not for the streams pooled."
     if guarantee.rate != "FWER":
-        yield "It is for all the discoveries together, and does not hold for a subset of them."
+        yield "The bound is for all the discoveries together, and does not hold for a subset of them."
 
     if guarantee.status == "our own argument":
         yield f"This guarantee rests on {_PACKAGES_OWN}."
