@@ -189,9 +189,7 @@ def _promise(result: Result) -> str:
 def _over_calibration_sets(confidence: float | None) -> str:
     if confidence is None:
         return "That is an average over calibration sets too."
-    return (
-        f"That holds given the calibration rows, for at least {percent(confidence)} of such sets."
-    )
+    return f"That holds, given the rows, for at least {percent(confidence)} of calibration sets."
 
 
 def _intervals(result: Result) -> Iterator[str]:
