@@ -153,7 +153,7 @@ def _guarantee(result: Result) -> Iterator[str]:
     if result.table.by:
         yield "The bound holds for each stream, and not for the streams pooled."
     if guarantee.rate != "FWER":
-        yield "The bound is for all the discoveries together, and does not hold for a subset of them."
+        yield "The bound is for all the discoveries together, and not for a subset of them."
 
     if guarantee.status == "our own argument":
         yield f"This guarantee rests on {_PACKAGES_OWN}."
@@ -189,7 +189,7 @@ def _promise(result: Result) -> str:
 def _over_calibration_sets(confidence: float | None) -> str:
     if confidence is None:
         return "That is an average over calibration sets too."
-    return f"That holds, given the rows, for at least {percent(confidence)} of calibration sets."
+    return f"That holds for at least {percent(confidence)} of calibration sets."
 
 
 def _intervals(result: Result) -> Iterator[str]:
