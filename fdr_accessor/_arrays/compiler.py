@@ -103,7 +103,8 @@ class Kernel(Generic[_Result]):
                 raise
             self._abandon_cache()
             return self._compiled(*arguments)
-        if len(self._compiled.signatures) > self._n_signatures:
+        # Not `signatures`, which takes longer to list than a small call takes to run.
+        if len(self._compiled.overloads) > self._n_signatures:
             self._note_new_signature()
         return result
 
@@ -122,7 +123,7 @@ class Kernel(Generic[_Result]):
             self._compiled = compiled
 
     def _note_new_signature(self) -> None:
-        self._n_signatures = len(self._compiled.signatures)
+        self._n_signatures = len(self._compiled.overloads)
         if self._cache is not None and self._compiled.stats.cache_misses:
             self._cache.record_checksums()
 

@@ -25,6 +25,9 @@ def spread(values: Array, bounds: Ints) -> Array:
 
 def places(bounds: Ints, before: Ints) -> Ints:
     """Number the elements of each stream, going on from `before`."""
+    if len(before) == 1:  # one stream needs no second pass
+        first = before[0] + 1
+        return np.arange(first, first + bounds[1] - bounds[0])
     numbers = np.arange(bounds[0] + 1, bounds[-1] + 1)
     numbers += spread(before - bounds[:-1], bounds)
     return numbers

@@ -168,8 +168,11 @@ class Procedure(ABC):
 
     plans_ahead = True  # whether a threshold is fixed before its own p-value is seen
     in_order = False  # whether it needs every result, in the order of planning
-    alike = False  # whether tests that are planned together get one threshold
     earn_first = False  # whether the first rejection earns alpha, as the later ones do
+    # Whether tests that are planned together get one threshold. Such a procedure accepts a `memo`
+    # of one row, and reads neither `p` nor `order` for tests that it does not book. So the engine
+    # can ask for the threshold of a huge group with little memory.
+    alike = False
     horizon_unit = "tests"
     effort = Effort(test=1.5)
     anchor: int | None = None  # a memo whose least value among the pending tests it must see

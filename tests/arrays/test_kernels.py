@@ -19,7 +19,7 @@ def new_kernel(tmp_path, monkeypatch):
     def which_path():
         return "python"
 
-    dispatcher = mock.Mock(return_value="compiled", signatures=[])
+    dispatcher = mock.Mock(return_value="compiled", overloads={})
     dispatcher.stats.cache_path = str(tmp_path)
     monkeypatch.setattr(compiler, "_dispatcher", lambda function, cached: dispatcher)
     monkeypatch.setattr(compiler.Kernel, "_started", False)
