@@ -9,7 +9,7 @@ from fdr_accessor._core.per_test import PerRow
 from fdr_accessor._messages import argument, either, printable, show
 from fdr_accessor._report import limits
 from fdr_accessor._report.counts import count_all
-from fdr_accessor._report.paragraph import methods_paragraph
+from fdr_accessor._report.paragraph import interval_sentence, methods_paragraph
 from fdr_accessor._report.quoting import quotable_sentences
 from fdr_accessor._report.result import Result, read_result
 from fdr_accessor._saving.writing import write_whole
@@ -70,7 +70,6 @@ def _render(result: Result, title: str, labels: PerRow, per: PerRow) -> str:
     effects = read_effects(result)
     plotted = listings.strongest_first(result, result.rejected)[:MOST_BARS]
     book = result.record.get("book")
-    interval_claim = result.guarantee.intervals if result.has_intervals else None
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fdr_accessor._page", "templates"),
@@ -92,7 +91,7 @@ def _render(result: Result, title: str, labels: PerRow, per: PerRow) -> str:
         has_evalues=result.has_evalues,
         is_watched=result.is_watched,
         discoveries=listings.list_discoveries(result, names, effects),
-        interval_meaning=interval_claim.meaning if interval_claim else "",
+        interval_meaning=interval_sentence(result),
         interval_plot=plot_intervals(effects, plotted, names.of(plotted)),
         others=listings.list_others(result, names),
         running=listings.list_running(result, names),
