@@ -45,7 +45,7 @@ def exact_column(values: Sequence[Hashable]) -> pd.Series:
 
 
 def as_stamps(cells: Sequence[str | None]) -> pd.Series:
-    times = pd.to_datetime(pd.Series(cells, dtype=object), utc=True, format="ISO8601")
+    times = pd.to_datetime(pd.Series(np.array(cells, dtype=object)), utc=True, format="ISO8601")
     return times.dt.as_unit("us")
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdr_accessor._arrays.types import Ints
+from fdr_accessor._arrays.types import Ints, Labels
 from fdr_accessor._cells import labels
 from fdr_accessor._diagnostics import books
 from fdr_accessor._logbook import advice
@@ -44,8 +44,8 @@ def compare(entries: Entries, rows: Rows, known: Ints, changed: str) -> News:
     tests = [entries.tests[rows.id_cells[row]] for row in known.tolist()]
     # Most rows repeat their records exactly, and need no closer look.
     is_unlike = np.zeros(len(known), dtype=bool)
-    for name, cells in given.items():
-        is_unlike |= labels.as_array([getattr(test, name) for test in tests]) != cells[known]
+    for name, column in given.items():
+        is_unlike |= labels.as_array([getattr(test, name) for test in tests]) != column[known]
 
     news = News()
     refused: list[_Difference] = []
@@ -70,7 +70,7 @@ def compare(entries: Entries, rows: Rows, known: Ints, changed: str) -> News:
     return news
 
 
-def _fields_of(entries: Entries, rows: Rows) -> dict[str, np.ndarray]:
+def _fields_of(entries: Entries, rows: Rows) -> dict[str, Labels]:
     """Give the rows' cells under the names of a record's fields. A new stream has the number 0."""
     cells = [to_cell(key) for key in rows.keys]
     numbers = entries.store.stream_numbers(cells)

@@ -170,7 +170,8 @@ def _list_changes(
     pairs += [(test, None) for test in old.values()]  # late in the replay
     pairs += [(test, None) for test in before if test.id in mistakes.removed]
 
-    ids = [test.id for was, now in pairs if (test := now or was)]
+    either = [now or was for was, now in pairs]
+    ids = [test.id for test in either if test is not None]
     columns = list(named_parts(entries.header, "id", ids).items())
     prefix = entries.settings.prefix
     for age, tests in (("", [now for _, now in pairs]), ("old_", [was for was, _ in pairs])):

@@ -160,7 +160,7 @@ class _LoggedTables:
         return as_column(self._original, "batch", cells)
 
 
-def _as_categorical(cells: list[Cell], categories: list[Cell], ordered: bool) -> pd.Series:
+def _as_categorical(cells: list[Cell], categories: Sequence[Cell], ordered: bool) -> pd.Series:
     places = {cell: place for place, cell in enumerate(categories)}
     index = pd.Index([from_cell(cell) for cell in categories], dtype=object, tupleize_cols=False)
     dtype = pd.CategoricalDtype(index, ordered)

@@ -205,13 +205,16 @@ def _show_looks(job: WatchedSync, frame: pd.DataFrame, shown: list[LookRecord | 
 
 def _choose_row(rows: Rows, own_rows: list[int], look: LookRecord | None) -> int:
     """Choose a test's row at the look that is shown, or else its latest."""
-    dates = rows.cells["look"]
-    dated = [row for row in own_rows if not np.isnan(rows.table.values[row])]
-    dated.sort(key=lambda row: to_number(dates[row]))
+    dates = {
+        row: to_number(rows.cells["look"][row])
+        for row in own_rows
+        if not np.isnan(rows.table.values[row])
+    }
+    dated = sorted(dates, key=dates.__getitem__)
     if not dated:
         return own_rows[0]
     if look is not None:
-        place = looks.find_look([to_number(dates[row]) for row in dated], to_number(look.look))
+        place = looks.find_look([dates[row] for row in dated], to_number(look.look))
         if place is not None:
             return dated[place]
     return dated[-1]

@@ -117,7 +117,9 @@ def read_ids(
     """Give each row's id, and its cell."""
     has_id = _check_missing_ids(frame, columns).tolist()
     by_column: list[list[Hashable]] = [column.cells.astype(object).tolist() for column in columns]
-    ids = by_column[0] if len(columns) == 1 else list(zip(*by_column, strict=True))
+    ids = by_column[0]
+    if len(columns) > 1:
+        ids = list(zip(*by_column, strict=True))
     first = entries.store.first_test()
     if first is not None:
         ids = _respell(ids, from_cell(first.id), lambda cells: {*entries.store.find_tests(cells)})

@@ -117,11 +117,12 @@ class Store:
         """Add records of one type, or replace those with the same number or id."""
         if not records:
             return
-        kind = type(records[0])
+        kind: type = type(records[0])
+        converters = _converters(kind)
         # The checksum must be that of the values as SQLite will give them back.
-        columns = zip(_converters(kind), zip(*records, strict=True), strict=True)
-        rows = zip(*(convert(column) for convert, column in columns), strict=True)
-        query = f"REPLACE INTO {_TABLES[kind]} VALUES ({_marks(len(kind._fields) + 1)})"
+        columns = zip(converters, zip(*records, strict=True), strict=True)
+        rows: Iterable[tuple] = zip(*(convert(column) for convert, column in columns), strict=True)
+        query = f"REPLACE INTO {_TABLES[kind]} VALUES ({_marks(len(converters) + 1)})"
         self._db.executemany(query, ((*row, _row_checksum(row)) for row in rows))
 
     # Tests

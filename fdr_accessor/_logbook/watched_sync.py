@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdr_accessor._arrays.types import Bools, Ints
+from fdr_accessor._arrays.types import Array, Bools, Ints
+from fdr_accessor._cells.column import Column
 from fdr_accessor._diagnostics import books
 from fdr_accessor._engine.state import State
 from fdr_accessor._logbook import advice, looks, pacing
@@ -205,7 +206,7 @@ def _refuse_moving_plans(rows: Rows, rows_by_test: dict[Cell, list[int]]) -> Non
     for own_rows in rows_by_test.values():
         first[own_rows] = own_rows[0]
     table = rows.table
-    checked = [
+    checked: list[tuple[Column, Array]] = [
         (table.columns[role], cells)
         for role, cells in rows.cells.items()
         if role not in looks.LOOK_FIELDS
