@@ -9,10 +9,12 @@ from fdr_accessor._logbook.records import CallRecord
 
 CallKind: TypeAlias = Literal["sync", "test", "plan", "observe", "cancel"]
 # The rows that told the book something new, in the order of their table. The fields are "id",
-# "by", "value", each role that the call read and, for `sync`, BEHIND.
+# "by", "value", each role that the call read and, for `sync`, PLACE_ONLY.
 CallRows: TypeAlias = dict[str, list[Cell]]
 
-BEHIND = "behind"  # 1 for a new row that stood before a recorded one, where rows are counted
+# Where the metadata counts rows, a new row is late if a recorded one stands below it. So rows
+# without news may be logged too, with only their ids and streams, and 1 in this field.
+PLACE_ONLY = "place_only"
 
 
 @dataclass

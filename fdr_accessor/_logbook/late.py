@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from fdr_accessor._arguments.form import ROWS
+from fdr_accessor._arguments.form import ROWS, Form
 from fdr_accessor._arrays.types import Bools, Ints
 from fdr_accessor._diagnostics import books
 from fdr_accessor._logbook import advice
@@ -17,14 +17,13 @@ from fdr_accessor._logbook.rows import Rows
 from fdr_accessor._messages import argument, show, show_some
 
 
-def find_behind(rows: Rows, is_known: Bools) -> Bools:
+def find_behind(form: Form, streams: Ints, is_known: Bools) -> Bools:
     """Mark the new rows above a recorded one of their stream, where the metadata counts rows."""
-    form = rows.table.form
     if form.axis != ROWS or form.lag is not None:
-        return np.zeros(len(rows), dtype=bool)
-    last_known = np.full(len(rows.keys), -1)
-    np.maximum.at(last_known, rows.streams[is_known], np.flatnonzero(is_known))
-    return ~is_known & (np.arange(len(rows)) < last_known[rows.streams])
+        return np.zeros(len(streams), dtype=bool)
+    last_known = np.full(streams.max(initial=0) + 1, -1)
+    np.maximum.at(last_known, streams[is_known], np.flatnonzero(is_known))
+    return ~is_known & (np.arange(len(streams)) < last_known[streams])
 
 
 def report(entries: Entries, rows: Rows, late: Ints, policy: str, suspicions: list[str]) -> None:

@@ -9,12 +9,12 @@ import pandas as pd
 from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._cells import labels
-from fdr_accessor._logbook import batches, live_calls, looks
+from fdr_accessor._logbook import batches, late, live_calls, looks
 from fdr_accessor._logbook.cells import Cell, from_cell, parts_of, to_cell, to_number
 from fdr_accessor._logbook.columns import as_column
 from fdr_accessor._logbook.entries import Entries
 from fdr_accessor._logbook.header import BookHeader
-from fdr_accessor._logbook.journal import BEHIND, CallRows, LoggedCall
+from fdr_accessor._logbook.journal import PLACE_ONLY, CallRows, LoggedCall
 from fdr_accessor._logbook.rows import Rows, cells_of
 from fdr_accessor._logbook.store import Store
 from fdr_accessor._logbook.sync import Sync
@@ -56,7 +56,6 @@ def replay(original: BookHeader, calls: Sequence[LoggedCall], store: Store) -> B
             except (KeyError, ValueError) as error:
                 raise CallRefused(place, call, error) from error
 
-    header.categories = original.categories
     if header.reading is None or original.reading is None:
         header.reading = None
         header.columns = {}
@@ -74,14 +73,21 @@ def _with_progress(calls: Sequence[LoggedCall]) -> Iterable[LoggedCall]:
 
 
 def _sync(entries: Entries, tables: "_LoggedTables", call: LoggedCall) -> None:
-    if not call.rows["id"]:
+    flags = call.rows.get(PLACE_ONLY, [None] * len(call.rows["id"]))
+    with_news = [place for place, flag in enumerate(flags) if not flag]
+    if not with_news:
         return
-    rows = tables.read(entries.header, call.rows)
+    rows = tables.read(entries.header, call.take(with_news))
     if entries.header.is_watched:
         WatchedSync(entries, rows, call.changed, call.late).run()
         return
-    flags = call.rows.get(BEHIND, [None] * len(rows))
-    Sync(entries, rows, call.changed, call.late).run(np.array([bool(flag) for flag in flags]))
+    behind = None
+    if any(flags):
+        known = entries.store.find_tests(call.rows["id"])
+        is_known = np.array([id in known for id in call.rows["id"]])
+        streams, _ = pd.factorize(labels.as_array(call.rows["by"]))
+        behind = late.find_behind(rows.table.form, streams, is_known)[with_news]
+    Sync(entries, rows, call.changed, call.late).run(behind)
 
 
 def _make_live_call(entries: Entries, call: LoggedCall) -> None:

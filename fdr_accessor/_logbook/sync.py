@@ -15,9 +15,9 @@ from fdr_accessor._diagnostics import books
 from fdr_accessor._engine import continuation
 from fdr_accessor._engine.state import State
 from fdr_accessor._logbook import batches, comparing, late, new_ids, opening, pacing
-from fdr_accessor._logbook.cells import Cell, from_cell, to_cell, to_number
+from fdr_accessor._logbook.cells import from_cell, to_cell, to_number
 from fdr_accessor._logbook.entries import Entries
-from fdr_accessor._logbook.journal import BEHIND
+from fdr_accessor._logbook.journal import PLACE_ONLY
 from fdr_accessor._logbook.records import OBSERVED, RESULT_FIELDS, TestRecord
 from fdr_accessor._logbook.rows import Rows
 from fdr_accessor._messages import Notice, collect_notices, pass_on
@@ -40,7 +40,7 @@ class Sync:
     def run(self, behind: Bools | None = None) -> None:
         """Observe the results that have come, test the new rows, and write all that.
 
-        A replay has only the rows that brought news, so it says which stood `behind` others.
+        A replay has only the rows with news, so it marks those `behind` a recorded one itself.
         """
         entries = self.entries
         rows = self.rows
@@ -59,7 +59,7 @@ class Sync:
         state = self._take_news(self._read_state(new))
 
         if behind is None:
-            behind = late.find_behind(rows, self._is_known)
+            behind = late.find_behind(rows.table.form, rows.streams, self._is_known)
         too_late = self._find_late(state, new, behind)
         if len(too_late):
             late.report(entries, rows, too_late, self._late, suspicions)
@@ -256,16 +256,25 @@ class Sync:
         if not header.columns:
             opening.check_names(header, self.rows.names)
             header.columns = self.rows.names
-        batches.note_categories(header, self.rows.table.batch)
+        if not self.entries.is_replay:
+            batches.note_categories(header, self.rows.table.batch)
         pacing.check_jumps(header, self.rows, new)
         header.doubts |= {notice.kind: notice.headline for notice in self.doubts}
 
     def _log(self, new: Ints, behind: Bools) -> None:
         logged = np.union1d(new, self.news.rows())
-        rows = self.rows.for_log(logged)
-        if behind[logged].any():
-            flags: list[Cell] = [1 if flag else None for flag in behind[logged].tolist()]
-            rows[BEHIND] = flags
+        blocked = logged[behind[logged]]
+        if not len(blocked):
+            self.entries.log("sync", self.rows.for_log(logged), self._changed, self._late)
+            return
+        below = np.flatnonzero(self.rows.has_id & (np.arange(len(self.rows)) > blocked[0]))
+        with_below = np.union1d(logged, below)
+        has_news = np.isin(with_below, logged).tolist()
+        rows = self.rows.for_log(with_below)
+        for field in rows.keys() - {"id", "by"}:
+            pairs = zip(rows[field], has_news, strict=True)
+            rows[field] = [cell if is_kept else None for cell, is_kept in pairs]
+        rows[PLACE_ONLY] = [None if is_kept else 1 for is_kept in has_news]
         self.entries.log("sync", rows, self._changed, self._late)
 
 

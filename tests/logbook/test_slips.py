@@ -89,7 +89,13 @@ class TwoBooks:
 
     def sync(self, late="skip"):
         rng = self.rng
-        saved = self.entered, self.has_result.copy(), dict(self.slips), set(self.misnamed), self.stray
+        saved = (
+            self.entered,
+            self.has_result.copy(),
+            dict(self.slips),
+            set(self.misnamed),
+            self.stray,
+        )
         new = range(self.entered, min(self.entered + rng.integers(1, 7), N_ROWS))
         self.entered = new.stop
         self.has_result[: new.stop] |= rng.random(new.stop) < (0.6 if self.can_wait else 1)
@@ -186,7 +192,10 @@ class TwoBooks:
 
     def become_format_1(self):
         """Go on in format 1, if that could have held this book: it kept no skipped rows."""
-        if len(self.book.corrections()) or self.book.history().attrs["onlinefdr"][""]["book"]["late"]:
+        if (
+            len(self.book.corrections())
+            or self.book.history().attrs["onlinefdr"][""]["book"]["late"]
+        ):
             return
         self.book.close()
         old = self.path.with_name("old.db")

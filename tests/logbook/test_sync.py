@@ -1,7 +1,7 @@
 """A table that grows, is sent twice, and passes through files."""
 
-import io
 from datetime import date
+from unittest import mock
 from uuid import UUID
 
 import numpy as np
@@ -13,26 +13,12 @@ from pandas.testing import assert_frame_equal
 
 from fdr_accessor import Logbook, OnlineFDRWarning, Stream
 from fdr_accessor._procedures.registry import METHODS
+from fdr_accessor._table import read
 from tests.cases import FORMS, random_table, within_teams
-from tests.support import pvalues, quiet, run
+from tests.logbook.books import RESULTS, frame, refused, through_csv
+from tests.support import notices, pvalues, quiet, run, warns
 
 pytestmark = pytest.mark.usefixtures("hasty")
-RESULTS = ["threshold", "rejected", "fdp_hat"]
-
-
-def frame(**columns):
-    return pd.DataFrame(columns)
-
-
-def through_csv(table, **options):
-    return pd.read_csv(io.StringIO(table.to_csv(index=False)), **options)
-
-
-def refused(book, path, table, message, **options):
-    before = path.read_bytes()
-    with pytest.raises(ValueError, match=message):
-        book.sync(table, **options)
-    assert path.read_bytes() == before
 
 
 @pytest.mark.parametrize(
@@ -142,7 +128,7 @@ def test_a_changed_row_is_an_error_or_its_record_stands(change, message, path):
     with Logbook(path, batch="week", by="team", weights="v") as book:
         first = book.sync(table)[RESULTS]
         refused(book, path, table.assign(**change), message)
-        with pytest.warns(OnlineFDRWarning, match=message):
+        with warns("records_kept"):
             assert book.sync(table.assign(**change), changed="keep")[RESULTS].equals(first)
         for alike in ({"p": None}, {"p": table["p"] * (1 + 1e-12)}, {"note": "edited"}):
             assert book.sync(table.assign(**alike))[RESULTS].equals(first)
@@ -162,7 +148,7 @@ def test_a_row_for_a_closed_group_is_an_error_or_no_test(weeks, path):
     with Logbook(path, batch="week") as book:
         book.sync(table[:2])
         refused(book, path, table, "'c', 'e'.*late='skip'.*one_by_one")
-        with pytest.warns(OnlineFDRWarning, match="not tested"):
+        with warns("late_rows_skipped"):
             result = book.sync(table, late="skip")
         assert result["threshold"].isna().tolist() == [False, False, True, False, True]
         assert book.history()["id"].tolist() == [*"abd"]
@@ -286,8 +272,9 @@ def test_polars_comes_back_in_kind(path):
 
 def test_a_warning_that_is_an_error_changes_nothing(path):
     with Logbook(path) as book:
-        with pytest.raises(OnlineFDRWarning, match="bounds"):
+        with pytest.raises(OnlineFDRWarning) as raised:
             book.sync(frame(id=["a"], p="<0.001"))
+        assert raised.value._notice.kind == "bounds"
         assert book.history().empty
 
 
@@ -366,7 +353,7 @@ def test_a_skipped_row_stays_skipped(options, column, path):
     with Logbook(path, "lord", **options) as book:
         book.sync(table[:3])
         for _ in range(2):
-            with pytest.warns(OnlineFDRWarning, match="planned: 3"):
+            with warns("late_rows_skipped"):
                 assert not book.sync(table, late="skip")["rejected"].any()
 
 
@@ -393,3 +380,77 @@ def test_reports_on_a_synced_table_agree_with_those_on_the_history(path):
             result.onlinefdr.next_threshold()
         ours, theirs = (each.onlinefdr.summary() for each in (book.sync(table), book.history()))
         assert ours[same].equals(theirs[same])
+
+
+@pytest.mark.parametrize("column", ["p", "start", "weight"])
+def test_a_number_is_the_same_to_one_part_in_a_billion(column, path):
+    table = frame(id=["a"], p=0.3, start=1.7, weight=0.7)
+    with Logbook(path, time="start", weights="weight") as book:
+        book.sync(table)
+        for sign in (1, -1):
+            book.sync(table.assign(**{column: table[column] * (1 + sign * 0.9e-9)}))
+            outside = table.assign(**{column: table[column] * (1 + sign * 1.1e-9)})
+            refused(book, path, outside, "differs from what the book recorded")
+
+
+def test_a_repeated_result_is_the_same_to_one_part_in_a_billion(path):
+    with Logbook(path) as book:
+        first = book.test("a", 0.3)
+        assert book.observe("a", 0.3 * (1 + 0.9e-9)) == first
+        with pytest.raises(ValueError, match="is recorded with"):
+            book.observe("a", 0.3 * (1 + 1.1e-9))
+
+
+def test_dates_must_be_the_same_to_the_nanosecond(path):
+    table = frame(id=["a"], p=0.3, start=pd.Timestamp("2024-03-01").as_unit("ns"))
+    with Logbook(path, time="start") as book:
+        book.sync(table)
+        refused(book, path, table.assign(start=table["start"] + pd.Timedelta(1)), "differs")
+
+
+def test_float_ids_are_two_beyond_their_thirteenth_digit(path):
+    with Logbook(path) as book:
+        book.sync(frame(id=[0.3], p=0.3))
+        refused(book, path, frame(id=[0.3 * (1 + 0.9e-13)], p=0.3), "dtype=")
+        book.sync(frame(id=[0.3 * (1 + 1.1e-13)], p=0.3))
+        assert len(book.history()) == 2
+
+
+def test_every_warning_about_one_column_is_given(path):
+    table = pd.DataFrame({"id": range(40), "Sig. (2-tailed)": np.linspace(0, 0.4, 40).round(4)})
+    with notices() as of_accessor:
+        table.onlinefdr.saffron()
+    with Logbook(path) as book, warns(*(notice.kind for notice in of_accessor)):
+        book.sync(table)
+    assert len(of_accessor) >= 3
+
+
+def test_a_table_is_parsed_once_however_many_rows_are_late(path):
+    table = frame(id=range(9), week=[1, 5, 2, 6, 3, 7, 4, 8, 5], p=0.3)
+    with Logbook(path, batch="week") as book, quiet():
+        book.sync(table[:2])
+        with mock.patch.object(read, "read_values", wraps=read.read_values) as parse:
+            result = book.sync(table, late="skip")
+    assert parse.call_count == 1
+    assert result["threshold"].isna().sum() == 4
+
+
+def test_a_recorded_test_without_its_value_needs_no_metadata(path):
+    with Logbook(path, batch="week") as book:
+        first = book.sync(frame(id=["a"], week=1, p=0.3))
+        assert book.sync(frame(id=["a"], week=None, p=None))[RESULTS].equals(first[RESULTS])
+        refused(book, path, frame(id=["b"], week=None, p=None), "missing for some tests")
+
+
+def test_earn_first_works_in_a_book(path):
+    table = frame(id=range(30), week=np.arange(30) // 5, p=pvalues(30, 0.4))
+    options = {"batch": "week", "earn_first": True}
+    with Logbook(path, **options) as book:
+        book.sync(table[:10].assign(p=None))
+    with Logbook.open(path) as book:
+        thresholds = book.sync(table)["threshold"]
+    with pytest.raises(ValueError, match="earn_first=True, not False"):
+        Logbook(path, batch="week")
+    with Logbook(path.with_name("whole.db"), **options) as book:
+        assert book.sync(table).equals(run(table, "saffron", **options))
+    assert thresholds[10:].sum() > run(table, "saffron", batch="week")["threshold"][10:].sum()
