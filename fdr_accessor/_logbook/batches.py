@@ -1,6 +1,7 @@
 """A table's batches beside the book's: their kind, their order, and their cells."""
 
 from collections.abc import Hashable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from fdr_accessor._logbook.cells import from_cell, to_cell, to_cells
 from fdr_accessor._logbook.entries import Entries
 from fdr_accessor._logbook.header import BookHeader
 from fdr_accessor._table.read import KIND_NAMES
+
+_Label = TypeVar("_Label", bound=Hashable)
 
 
 def match_kind(header: BookHeader, batch: Batches, column: Column) -> Batches:
@@ -83,10 +86,10 @@ def note_categories(header: BookHeader, batch: Batches | None) -> None:
     ]
 
 
-def merge_orders(old: Sequence[Hashable], new: Sequence[Hashable]) -> list[Hashable]:
+def merge_orders(old: Sequence[_Label], new: Sequence[_Label]) -> list[_Label]:
     """Give the new order, with each label that it lacks behind the one that it followed."""
     in_new = set(new)
-    following: dict[Hashable, list[Hashable]] = {}
+    following: dict[_Label | None, list[_Label]] = {}
     previous = None
     for label in old:
         if label in in_new:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fdr_accessor._logbook import advice, migration, schema
 from fdr_accessor._logbook.amended_calls import AmendedCalls
+from fdr_accessor._logbook.batches import merge_orders
 from fdr_accessor._logbook.cells import Cell
 from fdr_accessor._logbook.columns import as_frame, named_parts
 from fdr_accessor._logbook.entries import Entries
@@ -48,7 +49,8 @@ def correct(
         return _list_changes(entries, mistakes, [], [])
 
     if calls[0].is_recovered:
-        row_order = right.id_cells if right else []
+        old_ids = {new: old for old, new in mistakes.renamed.items()}
+        row_order = [old_ids.get(id, id) for id in right.id_cells] if right else []
         calls = _confirm_recovered(entries, calls, before, row_order)
         amended = AmendedCalls(calls, [*made, *mistakes.found])
     with Store.in_memory() as replayed:
@@ -118,12 +120,10 @@ def _ways_to_read(calls: list[LoggedCall], row_order: list[Cell]) -> Iterator[li
 
 
 def _in_row_order(call: LoggedCall, places: dict[Cell, int]) -> LoggedCall:
-    """Sort among themselves those of a call's rows whose ids have a place."""
+    """Sort a call's rows by their ids' places. A row without one stays behind its neighbour."""
     ids = call.rows["id"]
-    movable = [row for row, id in enumerate(ids) if id in places]
-    order = list(range(len(ids)))
-    for slot, row in zip(movable, sorted(movable, key=lambda row: places[ids[row]]), strict=True):
-        order[slot] = row
+    placed = [row for row, id in enumerate(ids) if id in places]
+    order = merge_orders(range(len(ids)), sorted(placed, key=lambda row: places[ids[row]]))
     return replace(call, rows=call.take(order))
 
 

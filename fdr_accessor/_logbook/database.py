@@ -17,7 +17,7 @@ class Database:
     def __init__(self, path: str | os.PathLike[str], timeout: float, create: bool) -> None:
         self.name = os.fspath(path)
         self._path = Path(path).resolve()
-        self._timeout = timeout
+        self._timeout = float(timeout)
         if not self._path.parent.is_dir():
             raise FileNotFoundError(self._message(f"there is no folder {self._path.parent}"))
         if self._path.exists() and not self._path.is_file():
@@ -79,10 +79,11 @@ class Database:
         return f"Cannot use the logbook {self.name!r}: {reason}."
 
     def _busy(self) -> TimeoutError:
+        seconds = int(self._timeout) if self._timeout.is_integer() else self._timeout
         return TimeoutError(
             self._message(
-                f"it was locked by another caller for over timeout={self._timeout:g} seconds, and "
-                f"nothing was changed; try again, or pass a larger {argument('timeout')}"
+                f"it was locked by another caller for over {argument('timeout', seconds)} seconds, "
+                "and nothing was changed; try again, or allow more time"
             )
         )
 

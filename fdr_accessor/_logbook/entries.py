@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from fdr_accessor._arrays.types import Floats, Moments
+from fdr_accessor._arrays.types import Bools, Floats, Moments
 from fdr_accessor._calls import overview
 from fdr_accessor._core.rules import thresholds_of
-from fdr_accessor._diagnostics.review import warn_of_weak_rejection
+from fdr_accessor._diagnostics.planning import check_weak_results
 from fdr_accessor._engine import arrivals, live
 from fdr_accessor._engine.state import State
 from fdr_accessor._logbook import lookalikes, migration, schema
@@ -47,9 +47,12 @@ class Entries:
         self._unsaved: dict[Cell, None] = {}  # the ids of those that it has made or changed
         self._n_tests = store.count_tests()
 
-    def fetch(self, ids: Sequence[Cell]) -> None:
-        """Put the tests with these ids, where there are any, into `tests`."""
-        self.tests = self.store.find_tests(ids) | self.tests
+    def fetch(self, ids: Sequence[Cell]) -> Bools:
+        """Put the tests with these ids into `tests`, and mark the ids that have one."""
+        self.tests |= self.store.find_tests(
+            [id for id in dict.fromkeys(ids) if id not in self.tests]
+        )
+        return np.array([id in self.tests for id in ids], dtype=bool)
 
     def key_of(self, test: TestRecord) -> Hashable:
         return from_cell(self.store.key_of(test.stream))
@@ -134,9 +137,7 @@ class Entries:
             return state
         labels = [from_cell(id) for id in ids]
         seen = arrivals.observe(self.settings, state, labels, values, ends)
-        weak = values[seen.rejected & (values > 0.5)]
-        if len(weak) and self.settings.value_role == "p":
-            warn_of_weak_rejection(self.settings, f"p = {weak[0]:.3g}")
+        check_weak_results(self.settings, values, seen.rejected)
         for place, id in enumerate(ids):
             test = self.tests[id]._replace(
                 status=OBSERVED,

@@ -1,7 +1,6 @@
 """New rows that come too late, because their group is already planned."""
 
 import zlib
-from itertools import compress
 
 import numpy as np
 
@@ -61,16 +60,16 @@ def report(entries: Entries, rows: Rows, late: Ints, policy: str, suspicions: li
 
 def note_skipped(
     entries: Entries, ids: list[Cell], keys: list[Cell], contents: list[object]
-) -> Bools:
-    """Record ids as skipped. Mark those that the book had not yet skipped with this content."""
+) -> bool:
+    """Record ids as skipped. Tell whether the book had not yet skipped them with this content."""
     known = {record.id: record.digest for record in entries.store.skipped()}
     records = [
         SkippedRecord(id, key, zlib.crc32(ascii(content).encode()))
         for id, key, content in zip(ids, keys, contents, strict=True)
     ]
-    is_new = [known.get(record.id) != record.digest for record in records]
-    entries.store.write(list(compress(records, is_new)))
-    return np.array(is_new, dtype=bool)
+    unknown = [record for record in records if known.get(record.id) != record.digest]
+    entries.store.write(unknown)
+    return bool(unknown)
 
 
 def _describe_blocker(entries: Entries, rows: Rows, row: int) -> str:

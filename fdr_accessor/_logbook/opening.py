@@ -138,7 +138,7 @@ def check_settings(header: BookHeader, store: Store) -> None:
     with document.as_damage():
         recorded = {**ADDED_IN_0_3, **saved, **as_record(saved["options"], "options")}
         differences = [
-            f"{name}={_show_option(recorded.get(name))}, not {_show_option(option)}"
+            f"{_name_option(name, recorded.get(name))}, not {_show_option(option)}"
             for name, option in given.items()
             if not _is_same_option(name, recorded.get(name), option)
         ]
@@ -151,6 +151,11 @@ def check_settings(header: BookHeader, store: Store) -> None:
 
 def _is_function(saved: object) -> bool:
     return isinstance(saved, dict) and "function" in saved
+
+
+def _name_option(name: str, saved: object) -> str:
+    in_python = f"{name}={_show_option(saved)}"
+    return either(python=in_python, shell=f"{name} is {_show_option(saved)}")
 
 
 def _show_option(saved: object) -> str:

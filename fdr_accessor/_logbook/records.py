@@ -116,7 +116,7 @@ class SkippedRecord(NamedTuple):
 
     id: Cell
     key: Cell
-    digest: int  # of its cells, so that an unchanged row is not logged again
+    digest: int  # of its cells, so that skipping the same row again changes nothing
 
 
 class CorrectionRecord(NamedTuple):

@@ -94,9 +94,8 @@ def read_rows(entries: Entries, frame: pd.DataFrame) -> Rows:
     id_columns = [resolve(frame, name, "id") for name in header.id]
     ids, id_cells = read_ids(entries, frame, id_columns)
     orders = header.reading.orders if header.reading else {}
-    table = read_table(
-        frame, _settings_for(header, frame).changed(missing="pending"), orders, "part"
-    )
+    settings = _settings_for(header, frame).changed(missing="pending")
+    table = read_table(frame, settings, orders, "part", settled=entries.fetch(id_cells))
 
     value_role = header.settings.value_role
     values = table.columns[value_role]

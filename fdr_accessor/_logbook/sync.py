@@ -31,8 +31,7 @@ class Sync:
         self.rows = rows
         self._changed = changed
         self._late = late
-        entries.fetch(rows.id_cells)
-        self._is_known = np.array([id in entries.tests for id in rows.id_cells], dtype=bool)
+        self._is_known = entries.fetch(rows.id_cells)
         self._revised: Floats | None = None
         self.news = comparing.News()
         self.doubts: list[Notice] = []  # about the data, which the book's history repeats
@@ -64,13 +63,13 @@ class Sync:
         if len(too_late):
             late.report(entries, rows, too_late, self._late, suspicions)
         on_time = np.setdiff1d(new, too_late, assume_unique=True)
-        newly_skipped = self._note_skipped(too_late, on_time)
-        if not (len(on_time) or len(newly_skipped) or self._has_news()):
+        skips_more = self._note_skipped(too_late, on_time)
+        if not (len(on_time) or skips_more or self._has_news()):
             return
 
         state = self._test(state, on_time)
         self._update_header(state, on_time)
-        self._log(np.union1d(on_time, newly_skipped), behind)
+        self._log(new, behind)
         entries.save(state, self._revised)
         if not entries.is_replay:
             pacing.check_long_pending(entries)
@@ -201,16 +200,15 @@ class Sync:
         )
         return np.union1d(found, new[behind[new]])
 
-    def _note_skipped(self, too_late: Ints, on_time: Ints) -> Ints:
-        """Keep the book's list of skipped ids. Give the late rows that are news to it."""
+    def _note_skipped(self, too_late: Ints, on_time: Ints) -> bool:
+        """Keep the book's list of skipped ids, and tell whether any late row is news to it."""
         rows = self.rows
         self.entries.store.forget_skipped([rows.id_cells[row] for row in on_time.tolist()])
         if not len(too_late):
-            return too_late
+            return False
         ids = [rows.id_cells[row] for row in too_late.tolist()]
         keys = [to_cell(key) for key in rows.keys_of(too_late)]
-        is_new = late.note_skipped(self.entries, ids, keys, self._contents(too_late))
-        return too_late[is_new]
+        return late.note_skipped(self.entries, ids, keys, self._contents(too_late))
 
     def _contents(self, some: Ints) -> list[object]:
         """Give all that the table says of each of these rows' tests."""
@@ -262,6 +260,7 @@ class Sync:
         header.doubts |= {notice.kind: notice.headline for notice in self.doubts}
 
     def _log(self, new: Ints, behind: Bools) -> None:
+        """Log the rows with news, and all new ones, as a late row can make others late."""
         logged = np.union1d(new, self.news.rows())
         blocked = logged[behind[logged]]
         if not len(blocked):

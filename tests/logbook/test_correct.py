@@ -20,13 +20,14 @@ from tests.support import quiet, run, warns
 
 pytestmark = pytest.mark.usefixtures("hasty")
 FORMAT_1 = Path(__file__).parents[1] / "release" / "ac8060e" / "logbooks"
-RIGHT = frame(id=[*"abcd"], week=[1, 2, 3, 4], p=[0.4, 0.004, 0.3, None])
+RIGHT = frame(id=[*"abcd"], week=[1, 2, 3, 4], p=[0.4, 0.006, 0.3, None])
+EVEN = {"batch": "week", "gamma": "flat", "horizon": 10}  # thresholds are multiples of 0.005
 
 
 @pytest.fixture
 def book(path):
     """A book in which 0.4 was typed as 0.0004, whose reward got the next test rejected too."""
-    with Logbook(path, "lord", batch="week", pi=0.1) as book:
+    with Logbook(path, "lond", **EVEN) as book:
         book.sync(RIGHT.assign(p=[0.0004, 0.006, 0.3, None])[:2])
         book.sync(RIGHT[2:])
         yield book
@@ -35,9 +36,7 @@ def book(path):
 def test_a_wrong_p_value_is_mended_with_all_that_followed_from_it(book):
     before = book.history()
     changes = book.correct(frame(id=["a"], p=[0.4]), reason="a typing error")
-    right = run(
-        RIGHT.assign(p=[0.4, 0.006, 0.3, None]), "lord", batch="week", pi=0.1, missing="pending"
-    )
+    right = run(RIGHT, "lond", **EVEN, missing="pending")
     expected = right[["id", "threshold", "rejected"]].assign(
         old_threshold=before["threshold"], old_rejected=[True, True, False, False]
     )

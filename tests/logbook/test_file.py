@@ -1,6 +1,6 @@
 """The file: many writers, killed writers, a full disk, and files that must be left alone.
 
-saved/1.db is format version 1, and every release must open and continue it. Never rewrite it.
+saved/N.db is format version N, and every release must open and continue it. Never rewrite one.
 """
 
 import contextlib
@@ -20,8 +20,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from fdr_accessor import Logbook, Stream
+from tests.logbook.books import timeless, unchanged, version_of
+from tests.support import quiet, warns
 
-SAVED = Path(__file__).with_name("saved") / "1.db"
+SAVED = Path(__file__).with_name("saved")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs forks, signals and limits")
 
 
@@ -255,17 +257,15 @@ def begin(path):
     return book
 
 
-def test_the_saved_book_opens_whole_and_goes_on(path, tmp_path):
-    def seen(book):
-        return book.history().drop(columns=["planned_at", "observed_at"])
-
-    shutil.copy(SAVED, path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_saved_book_opens_whole_and_goes_on(version, path, tmp_path, hasty):
+    shutil.copy(SAVED / f"{version}.db", path)
     with Logbook.open(path) as old, begin(tmp_path / "new.db") as new:
-        assert_frame_equal(seen(old), seen(new), rtol=1e-9, atol=0)
+        assert_frame_equal(timeless(old), timeless(new), rtol=1e-9, atol=0)
         for book in (old, new):
             book.observe(("extra", 1), 0.0001)
             book.sync(weekly_table(8))
-        assert_frame_equal(seen(old), seen(new), rtol=1e-9, atol=0)
+        assert_frame_equal(timeless(old), timeless(new), rtol=1e-9, atol=0)
     with contextlib.closing(sqlite3.connect(path)) as db:
         plain = pd.read_sql("SELECT * FROM tests", db).set_index("id")
     assert plain.loc["exp-3", ["value", "rejected", "status"]].tolist() == [
@@ -273,3 +273,134 @@ def test_the_saved_book_opens_whole_and_goes_on(path, tmp_path):
         1,
         "observed",
     ]
+
+
+def test_the_saved_watched_book_keeps_its_looks_calls_and_corrections(path):
+    """It has the reference looks up to day 30, a skipped row, and a p-value that was corrected."""
+    shutil.copy(SAVED / "2-watched.db", path)
+    reference = Path(__file__).parents[1] / "reference" / "experiments"
+    expected = pd.read_csv(reference / "watched.csv").query("method == 'lord'")
+    with Logbook.open(path) as book:
+        assert book.corrections()[["id", "field", "old"]].to_numpy().tolist() == [["t5", "p", 0.9]]
+        book.correct(reason="no test", remove=["late"])
+        result = book.sync(pd.read_csv(reference / "looks.csv"))
+    for name in ("day", "watched_p", "threshold"):
+        np.testing.assert_allclose(result[name], expected[name], rtol=1e-8)
+
+
+def test_format_1_is_migrated_by_its_first_write_and_by_nothing_else(path, hasty):
+    shutil.copy(SAVED / "1.db", path)
+    with Logbook(path, gamma="classic", batch="week", by="team", lag=1) as book:
+        with unchanged(path):
+            before = book.history()
+            book.sync(weekly_table(5))
+            book.cancel("dropped")
+            book.next_threshold()
+            assert book.corrections().empty
+            with pytest.raises(ValueError, match="already planned"):
+                book.sync(weekly_table(1).assign(id=[*"abcd"]))
+        book.test("new", 0.3, by=0)
+        assert version_of(path) == 2
+    with Logbook.open(path) as book:
+        assert_frame_equal(book.history()[:-1], before, check_exact=True)
+
+
+def test_an_empty_file_draws_a_warning(path):
+    path.touch()
+    os.utime(path, (0, 0))
+    with pytest.raises(ValueError, match="it is empty"):
+        Logbook.open(path)
+    with warns("empty_file"):
+        Logbook(path).close()
+
+
+@pytest.mark.slow
+def test_no_flipped_bit_changes_anything_in_silence(path, hasty):
+    def seen():
+        with Logbook.open(path) as book:
+            history = book.history()
+            return history, history.attrs, book.corrections(), book.next_threshold(by=0)
+
+    def goes_on():
+        with Logbook.open(path) as book:
+            book.sync(table)
+            return timeless(book), book.correct(table.assign(p=0.5), reason="all", dry_run=True)
+
+    table = weekly_table(12)
+    with Logbook(path, "lord", batch="week", by="team") as book, quiet():
+        book.sync(weekly_table(11))
+        book.sync(table[:1].assign(id="late"), late="skip")
+        book.correct(reason="a slip", rename={"late": "later"})
+    whole = path.read_bytes()
+    expected = pickle.dumps(seen()), goes_on()
+    # Most of so small a file is free space, where a flip does nothing.
+    used = np.flatnonzero(np.frombuffer(whole, np.uint8))
+    rng = np.random.default_rng(0)
+    refusals = 0
+    for at, bit in zip(rng.choice(used, 1000), rng.integers(8, size=1000), strict=True):
+        path.write_bytes(whole)
+        flip(path, at, 1 << bit)
+        try:
+            assert pickle.dumps(seen()) == expected[0]
+            assert all(map(pd.DataFrame.equals, goes_on(), expected[1]))
+        except (ValueError, PermissionError) as error:
+            refusals += str(error).startswith("Cannot use the logbook") or pytest.fail(str(error))
+    assert refusals > 900
+
+
+# The writer dies at its nth statement. The small cache makes SQLite write to the file before that.
+KILLED_IN_CHANGE = """
+import pandas as pd, shutil, sqlite3
+original, path = sys.argv[1:]
+
+def change(book):
+    return book.correct(pd.DataFrame({"id": ["t0"], "p": [0.77]}), reason="a slip")
+
+def history():
+    with Logbook.open(path) as book:
+        return book.history()
+
+shutil.copy(original, path)
+before, statements = history(), []
+with Logbook.open(path) as book:
+    book._file._connection.set_trace_callback(statements.append)
+    change(book)
+after = history()
+assert not after.equals(before)
+first_write = next(k for k, text in enumerate(statements) if text.startswith(("ALTER", "DELETE")))
+journals = 0
+for last in [*range(first_write + 1, len(statements), 12), len(statements) - 1]:
+    shutil.copy(original, path)
+    if not (child := os.fork()):
+        book, count = Logbook.open(path), iter(range(10**6))
+        book._file._connection.execute("PRAGMA cache_size = 1")
+        book._file._connection.execute("PRAGMA cache_spill = 1")
+        book._file._connection.set_trace_callback(
+            lambda _: next(count) == last and os.kill(os.getpid(), signal.SIGKILL)
+        )
+        change(book)
+        os._exit(0)
+    assert os.WIFSIGNALED(os.waitpid(child, 0)[1])
+    journals += open(path, "rb").read() != open(original, "rb").read()
+    assert history().equals(before)
+    assert open(path, "rb").read() == open(original, "rb").read()
+assert journals
+
+import resource
+limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(path) + 4096, limits[1]))
+try:
+    with Logbook.open(path) as book:
+        change(book)
+except OSError as error:
+    print(error)
+resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+assert history().equals(before) and open(path, "rb").read() == open(original, "rb").read()
+"""
+
+
+@posix_only
+@pytest.mark.slow
+def test_a_migration_and_correction_that_is_killed_or_finds_no_room_changes_nothing(path):
+    original = Path(__file__).parents[1] / "release" / "ac8060e" / "logbooks" / "sync-batch.db"
+    assert "disk is full" in script(KILLED_IN_CHANGE, original, path)

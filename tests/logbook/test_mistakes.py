@@ -69,10 +69,10 @@ def test_a_kept_row_keeps_its_cells_and_reports_speak_of_the_record(path):
 @pytest.mark.parametrize("unit", [1, pd.Timedelta("1D")])
 def test_a_test_that_overruns_is_not_used_before_its_real_end(way, unit, path):
     origin = 0 if unit == 1 else MONDAYS[0]
-    table = frame(id=[*"abc"], start=[1, 7, 10], end=[9, 20, 20], p=[1e-5, 0.005, 0.005])
+    table = frame(id=[*"abc"], start=[1, 7, 10], end=[9, 20, 20], p=[1e-5, 0.006, 0.006])
     table[["start", "end"]] = table[["start", "end"]].map(lambda day: origin + day * unit)
-    options = {"time": "start", "end": "end", "pi": 0.1}
-    with Logbook(path, "lord", **options) as book:
+    options = {"time": "start", "end": "end", "gamma": "flat", "horizon": 10}
+    with Logbook(path, "lond", **options) as book:
         book.sync(table[:1].assign(end=origin + 5 * unit, p=None))
         if way == "early":
             book.sync(table[:1].assign(p=None))
@@ -80,7 +80,7 @@ def test_a_test_that_overruns_is_not_used_before_its_real_end(way, unit, path):
         elif way == "observe":
             book.observe("a", 1e-5, end=origin + 9 * unit)
         result = book.sync(table)
-    assert result[RESULTS].equals(run(table, "lord", **options)[RESULTS])
+    assert result[RESULTS].equals(run(table, "lond", **options)[RESULTS])
     assert result["rejected"].tolist() == [True, False, True]
 
 
@@ -268,7 +268,7 @@ def test_a_word_can_join_integers(column, path):
         if column == "week":
             refused(book, path, frame(id=[9], week=1, p=0.3), "already planned")
         before = timeless(book)
-        book.correct(frame(id=[1], p=0.002), reason="a slip")
+        book.correct(frame(id=[1], p=0.0011), reason="a slip")
         assert_frame_equal(timeless(book).drop(columns="p"), before.drop(columns="p"))
 
 

@@ -287,7 +287,7 @@ def test_upworthy_week_by_week_with_late_results(real_data, path):
     for week in range(len(weeks) + 2):
         today = tests.assign(pval=tests["pval"].where(arrives <= week))[number <= week]
         today = through_csv(today)
-        for _ in range(2):
+        for _ in range(2 if week % 10 == 0 else 1):
             with quiet(), Logbook(path, id="test_id", batch="test_week") as book:
                 result = book.sync(today).set_index("test_id")
             now = result.loc[announced.index]

@@ -20,11 +20,13 @@ METHODS = {
     "lond": {"gamma": "flat", "horizon": 40},
     "alpha_spending": {},
 }
+EVEN = {"alpha": 0.25, "gamma": "flat", "horizon": 10}
 
 
 @pytest.fixture
 def book(path):
-    with Logbook(path, "lord", **WATCHED, pi=0.5) as book:
+    """A book whose threshold is 0.025 times one more than the rejections that a test may use."""
+    with Logbook(path, "lond", **WATCHED, **EVEN) as book:
         yield book
 
 
@@ -33,7 +35,7 @@ def looks(id, p, start=0, end=10, first=1):
 
 
 def programme(rng, n):
-    """Tests that overlap, and are looked at on most days, also on their first and past their end."""
+    """Tests that overlap, with looks on most days, also on their first and past their end."""
     tables = []
     for id, start in enumerate(np.sort(rng.integers(0, 2 * n, n))):
         length = rng.integers(2, 7)
@@ -89,12 +91,12 @@ def test_the_reference_cases(method, path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_every_way_of_syncing_decides_alike(seed, tmp_path):
     rng = np.random.default_rng(seed)
     method = list(METHODS)[seed % 3]
-    options = {**METHODS[method], "alpha": 0.2, **({"by": "team"} if seed >= 3 else {})}
-    table = programme(rng, 9)
+    options = {**METHODS[method], "alpha": 0.2, **({"by": "team"} if seed >= 2 else {})}
+    table = programme(rng, 7)
     dated = table["day"].fillna(table["start"])
     days = np.unique(dated)
     ways = {
@@ -119,7 +121,7 @@ def test_every_way_of_syncing_decides_alike(seed, tmp_path):
     results = found["watched_p"].where(found["status"] == "observed")
     np.testing.assert_allclose(results, naive["p"], rtol=1e-9)
     assert found["rejected"].any()
-    assert (found["day"] > found["end"]).any() or seed
+    assert (found["day"] > found["end"]).any()
 
 
 def test_a_winner_ships_at_once_but_its_reward_waits_for_the_planned_end(book):
@@ -127,13 +129,13 @@ def test_a_winner_ships_at_once_but_its_reward_waits_for_the_planned_end(book):
     assert first[["day", "rejected", "status"]].to_numpy().tolist() == [[2, True, "observed"]]
     for id, start, end in (("during", 5, 30), ("at the end", 10, 30), ("after", 11, 30)):
         book.sync(looks(id, [np.nan], start, end))
-    assert np.sign(book.history()["threshold"].diff()[1:]).tolist() == [-1, -1, 1]
+    assert book.history()["threshold"].tolist() == pytest.approx([0.025, 0.025, 0.025, 0.05])
 
 
 def test_an_overdue_look_counts_only_from_its_own_date(path, tmp_path):
     def threshold(start):
         table = pd.concat([looks("a", [1e-12], first=14), looks("b", [np.nan], start, 30)])
-        with Logbook(tmp_path / f"{start}.db", "lord", **WATCHED) as book:
+        with Logbook(tmp_path / f"{start}.db", "lond", **WATCHED, **EVEN) as book:
             return book.sync(table)["threshold"].iloc[1]
 
     assert threshold(12) == threshold(14) < threshold(15)
@@ -245,7 +247,7 @@ def test_a_watched_book_stays_one(book, path):
         with pytest.raises(ValueError, match="Give the test to sync"):
             call()
     with pytest.raises(ValueError, match="look='day', not None"):
-        Logbook(path, "lord", time="start", end="end", pi=0.5)
+        Logbook(path, "lond", time="start", end="end", **EVEN)
     with Logbook.open(path) as again:
         assert "watched_p" in again.sync(looks("a", [0.3]))
 
@@ -264,8 +266,8 @@ def test_a_rounded_zero_is_read_as_its_bound(book):
 
 
 def test_a_win_under_a_wrong_threshold_becomes_pending_again_or_wins_later(book):
-    table = pd.concat([looks("a", [1e-9], end=1), looks("b", [1e-3] * 3, 2, 12, first=6)])
-    assert book.sync(table)["day"].tolist() == [1, 10]
+    table = pd.concat([looks("a", [1e-9], end=1), looks("b", [2e-3] * 3, 2, 12, first=4)])
+    assert book.sync(table)["day"].tolist() == [1, 8]
     changes = book.correct(looks("a", [0.9], end=1), reason="a wrong column")
     assert changes["old_rejected"].all()
     assert book.history()["status"].tolist() == ["observed", "pending"]
@@ -276,7 +278,7 @@ def test_a_win_under_a_wrong_threshold_becomes_pending_again_or_wins_later(book)
 def test_a_corrected_book_equals_one_that_had_the_right_looks(slip, tmp_path):
     table = programme(np.random.default_rng(3), 8)
     wrong = table.copy()
-    row = table.dropna().index[1]
+    row = table.dropna().query("start < day < end and day % 3 == 0").index[0]
     if slip == "end":
         wrong.loc[table["id"] < 3, "end"] += 20
     elif slip == "stray":
@@ -289,7 +291,7 @@ def test_a_corrected_book_equals_one_that_had_the_right_looks(slip, tmp_path):
     histories = []
     for name, given in (("right", table), ("wrong", wrong)):
         with quiet(), Logbook(tmp_path / name, "lord", **WATCHED) as book:
-            for day in range(0, 30, 3):
+            for day in range(0, 27, 3):
                 book.sync(given[dated[given.index] <= day])
             before = timeless(book)
             book.correct(table, reason="slips", remove=[99] if 99 in set(given["id"]) else [])

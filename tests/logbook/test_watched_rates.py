@@ -1,4 +1,4 @@
-"""The FDR of watched tests, beside that of stopping at the first look whose plain p-value passes."""
+"""The FDR of watched tests, beside that of stopping at the first plain p-value that passes."""
 
 import numpy as np
 import pandas as pd
@@ -61,7 +61,6 @@ def test_watching_keeps_the_fdr_where_peeking_does_not(method, traffic, effects,
     options = {
         "alpha": ALPHA,
         "by": "programme",
-        "gamma": "flat",
         "horizon": EXPERIMENTS * VARIANTS,
     }
     with quiet(), Logbook(path, method, **WATCHED, **options) as book:
