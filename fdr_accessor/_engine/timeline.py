@@ -49,7 +49,7 @@ class Begun(NamedTuple):
 
 
 class Lineup(NamedTuple):
-    """A table's tests, stream by stream, in row order."""
+    """A table's tests, stream by stream, in row order. None stands for the rows as they stand."""
 
     rows: Ints | None
     bounds: Ints
@@ -58,64 +58,83 @@ class Lineup(NamedTuple):
 
 
 def line_up(table: Table, streams: Ints | None, n_streams: int) -> Lineup:
-    rows, bounds = None, np.array([0, len(table.values)])
+    """Bring each stream's rows together, and leave out those that are no tests."""
+    rows = None
+    bounds = np.array([0, len(table.values)])
     if streams is not None:
         rows, bounds = group_by_stream(streams, n_streams)
     if table.is_test is None:
         return Lineup(rows, bounds, rows, bounds)
     kept = np.flatnonzero(pick(table.is_test, rows))
-    return Lineup(kept if rows is None else rows[kept], np.searchsorted(kept, bounds), rows, bounds)
+    return Lineup(_then(rows, kept), np.searchsorted(kept, bounds), rows, bounds)
 
 
 def lay_out(table: Table, lineup: Lineup, counts: Ints, begun: Begun | None = None) -> Timeline:
-    """Put a table's tests after the `counts` of rows, tests and groups that came before.
-
-    `begun` marks the tests of batches that an earlier table began, and says when, by stream.
-    """
-    if table.form.axis == GROUPS:
+    """Put a table's tests after the `counts` of rows, tests and groups that came before."""
+    form = table.form
+    if form.axis == GROUPS:
         return _by_groups(table, lineup, counts[N_GROUPS])
-    if table.form.axis == TIMES:
+    if form.axis == TIMES:
         plan, due = _by_times(table, lineup)
         if begun is not None:
             plan, due, first = moments.align(plan, due, spread(begun.when, lineup.bounds))
             plan = np.where(begun.tests, np.minimum(plan, first), plan)
     else:
         plan, due = _by_rows(table, lineup, counts)
-    rows, bounds = lineup.rows, lineup.bounds
-    running = None if table.running is None else pick(table.running, rows)
-    stages = sort_within(postpone(due, running), bounds) if table.form.overlapping else None
+
+    bounds = lineup.bounds
+    running = _running(table, lineup)
+    stages = sort_within(postpone(due, running), bounds) if form.overlapping else None
     order = sort_within(plan, bounds)
     if order is None:
-        return Timeline(bounds, plan, due, running, stages, rows)
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    if table.form.overlapping or table.form.axis != TIMES:
-        stages = pick(rank, stages)
-    running = None if running is None else running[order]
-    return Timeline(bounds, plan[order], due[order], running, stages, _then(rows, order))
+        return Timeline(bounds, plan, due, running, stages, lineup.rows)
+
+    # The tests are planned in another order than their rows', so `stages` must follow them.
+    # With times and one duration as lag, results come in the order of planning anyway.
+    if form.overlapping or form.axis != TIMES:
+        new_place = np.empty_like(order)
+        new_place[order] = np.arange(len(order))
+        stages = pick(new_place, stages)
+    if running is not None:
+        running = running[order]
+    return Timeline(bounds, plan[order], due[order], running, stages, _then(lineup.rows, order))
 
 
 def stage_order(table: Table, lineup: Lineup) -> Ints:
     """List a table's tests, stream by stream, in the order in which their results are known."""
-    rows, bounds = lineup.rows, lineup.bounds
     due = None
     if table.form.axis == GROUPS:
         due = _group_moments(table, lineup)
     elif table.form.axis == TIMES:
-        due = _by_times(table, lineup)[1]
+        _, due = _by_times(table, lineup)
     elif "end" in table.counts:
-        due = pick(table.counts["end"], rows)
+        due = pick(table.counts["end"], lineup.rows)
+
+    rows = lineup.rows
     if due is not None:
-        running = None if table.running is None else pick(table.running, rows)
-        rows = _then(rows, sort_within(postpone(due, running), bounds))
+        rows = _then(rows, sort_within(postpone(due, _running(table, lineup)), lineup.bounds))
     return np.arange(len(table.values)) if rows is None else rows
 
 
 def postpone(due: Moments, running: Bools | None) -> Moments:
-    return due if running is None else np.where(running, moments.never(due), due)
+    """Make the running tests due after all others."""
+    if running is None:
+        return due
+    return np.where(running, moments.never(due), due)
+
+
+def lagged(bounds: Ints, before: Ints, lag: int | Ints) -> tuple[Ints, Ints]:
+    """Give `plan` and `due` of tests that may not use the `lag` results before them."""
+    due = places(bounds, before)
+    return due - lag, due
+
+
+def _running(table: Table, lineup: Lineup) -> Bools | None:
+    return None if table.running is None else pick(table.running, lineup.rows)
 
 
 def _then(rows: Ints | None, order: Ints | None) -> Ints | None:
+    """Apply one order after another, where None changes nothing."""
     return order if rows is None else pick(rows, order)
 
 
@@ -123,14 +142,17 @@ def _batch_numbers(table: Table, lineup: Lineup) -> Ints:
     """Number the batches of all streams by first appearance."""
     assert table.batch is not None
     codes = pick(table.batch.values, lineup.rows)
+    # The codes of labels count by first appearance already, unless rows were moved or dropped.
     if table.batch.kind != "label" or lineup.rows is not None:
-        codes = pd.factorize(codes)[0]
-    if len(lineup.bounds) == 2:
-        return codes
-    return pd.factorize(streams_of(lineup.bounds) * (codes.max(initial=0) + 1) + codes)[0]
+        codes, _ = pd.factorize(codes)
+    has_one_stream = len(lineup.bounds) == 2
+    if not has_one_stream:
+        codes, _ = pd.factorize(streams_of(lineup.bounds) * (codes.max(initial=0) + 1) + codes)
+    return codes
 
 
 def _group_moments(table: Table, lineup: Lineup) -> Moments | None:
+    """Give each test a key that sorts as its group runs, or None if each is its own group."""
     if table.batch is None:
         return pick(table.times["time"].values, lineup.rows) if table.times else None
     if table.batch.kind == "label":
@@ -138,34 +160,47 @@ def _group_moments(table: Table, lineup: Lineup) -> Moments | None:
     return pick(table.batch.values, lineup.rows)
 
 
-def _by_groups(table: Table, lineup: Lineup, before: Ints) -> Timeline:
-    rows, bounds = lineup.rows, lineup.bounds
+def _by_groups(table: Table, lineup: Lineup, groups_before: Ints) -> Timeline:
+    """Lay out tests whose moment is the number of their group in its stream."""
+    rows = lineup.rows
+    bounds = lineup.bounds
     when = _group_moments(table, lineup)
     if when is None:
-        plan = places(bounds, before)
+        plan = places(bounds, groups_before)
     else:
         order = sort_within(when, bounds)
-        when, rows = pick(when, order), _then(rows, order)
-        numbers = np.zeros(len(when) + 1, dtype=np.int64)
-        np.cumsum(run_starts(when, bounds), out=numbers[1:])
-        plan = numbers[1:]
-        plan += spread(before - numbers[bounds[:-1]], bounds)
+        when = pick(when, order)
+        rows = _then(rows, order)
+        plan = _number_groups(when, bounds, groups_before)
     due = plan + table.form.lag if table.form.lag else plan
-    has_value = table.batch is None or table.batch.labels is None
-    return Timeline(bounds, plan, due, rows=rows, marks=when if has_value else None)
+    has_values = table.batch is None or table.batch.labels is None
+    return Timeline(bounds, plan, due, rows=rows, marks=when if has_values else None)
+
+
+def _number_groups(when: Moments, bounds: Ints, groups_before: Ints) -> Ints:
+    """Number the runs of equal keys in each stream, going on from `groups_before`."""
+    starts = np.append(np.flatnonzero(run_starts(when, bounds)), len(when))
+    numbers = places(np.searchsorted(starts, bounds), groups_before)
+    if len(numbers) == len(when):
+        return numbers
+    return np.repeat(numbers, np.diff(starts))
 
 
 def _by_times(table: Table, lineup: Lineup) -> tuple[Moments, Moments]:
-    time, end, delay = (table.times.get(role) for role in ("time", "end", "lag"))
-    assert time is not None
-    plan = due = time.values
+    """Plan each test at its start, or its batch's first, and make it due at its end plus lag."""
+    plan = table.times["time"].values
+    due = plan
+    end = table.times.get("end")
     if end is not None:
         plan, due = moments.align(plan, end.values)
         advice = "A test cannot end before its time."
         table.refuse_tests("end", (due < plan) & ~end.missing, "is too early", advice)
+    delay = table.times.get("lag")
     if delay is not None:
         plan, due = moments.align(plan, moments.add(due, delay.values))
-    plan, due = pick(plan, lineup.rows), pick(due, lineup.rows)
+    plan = pick(plan, lineup.rows)
+    due = pick(due, lineup.rows)
+
     if table.batch is not None and len(plan):
         batches = _batch_numbers(table, lineup)
         first = np.full(batches.max() + 1, plan.max(), dtype=plan.dtype)
@@ -174,17 +209,12 @@ def _by_times(table: Table, lineup: Lineup) -> tuple[Moments, Moments]:
     return plan, due
 
 
-def lagged(bounds: Ints, before: Ints, lag: int | Ints) -> tuple[Ints, Ints]:
-    """Give the moments of tests that may not use the `lag` results before them."""
-    due = places(bounds, before)
-    return due - lag, due
-
-
 def _by_rows(table: Table, lineup: Lineup, counts: Ints) -> tuple[Ints, Ints]:
+    """Give `plan` and `due` where `lag`, `s` or `end` counts rows."""
     if table.form.lag is not None:
         return lagged(lineup.bounds, counts[N_TESTS], table.form.lag)
-    ((role, given),) = table.counts.items()
-    given = pick(given, lineup.rows)
+    (role,) = table.counts
+    given = pick(table.counts[role], lineup.rows)
     if role == "lag":
         plan, due = lagged(lineup.bounds, counts[N_TESTS], given)
         return np.maximum(plan, 1, out=plan), due
@@ -193,15 +223,22 @@ def _by_rows(table: Table, lineup: Lineup, counts: Ints) -> tuple[Ints, Ints]:
     numbers = places(lineup.all_bounds, counts[N_ROWS])
     if table.is_test is not None:
         numbers = numbers[pick(table.is_test, lineup.all_rows)]
-    bad = given >= numbers if role == "s" else given < numbers
-    if table.running is not None:
-        bad &= ~pick(table.running, lineup.rows)
+    if role == "s":
+        problem = "points past its own row"
+        _refuse_numbers(table, lineup, "s", given >= numbers, problem, "s must be below")
+        return given + 1, numbers
+    rule = "Without time, end must be at least"
+    _refuse_numbers(table, lineup, "end", given < numbers, "is too early", rule)
+    return numbers, given
+
+
+def _refuse_numbers(
+    table: Table, lineup: Lineup, role: str, bad: Bools, problem: str, rule: str
+) -> None:
+    running = _running(table, lineup)
+    if running is not None:
+        bad = bad & ~running
     if bad.any():
         rows = np.flatnonzero(bad) if lineup.rows is None else lineup.rows[bad]
-        rule = "s must be below" if role == "s" else "Without time, end must be at least"
-        table.columns[role].refuse(
-            rows,
-            "points past its own row" if role == "s" else "is too early",
-            f"{rule} the row's number in its stream, counting from 1.",
-        )
-    return (given + 1, numbers) if role == "s" else (numbers, given)
+        advice = f"{rule} the row's number in its stream, counting from 1."
+        table.columns[role].refuse(rows, problem, advice)

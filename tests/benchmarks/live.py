@@ -29,6 +29,15 @@ def fresh(source, *arguments, cwd=ROOT):
     return json.loads(subprocess.run(command, cwd=cwd, check=True, capture_output=True).stdout)
 
 
+def unpack_first_release(folder):
+    """Put the first release's package in a folder. Say whether git had that commit."""
+    git = ["git", "archive", "-o", f"{folder}/old.zip", FORMAT_1, "fdr_accessor"]
+    if not shutil.which("git") or subprocess.run(git, cwd=ROOT, capture_output=True).returncode:
+        return False
+    shutil.unpack_archive(f"{folder}/old.zip", folder)
+    return True
+
+
 def many_streams(shrink):
     def calls(n):
         stream, rng = Stream(by="key"), np.random.default_rng(0)
@@ -77,11 +86,9 @@ def saving(shrink):
         arguments = SAVING, 100_000 // shrink, f"{folder}/state.json"
         save, load, size = fresh(*arguments)
         yield Row("the file of 100,000 streams, in MB", size, False, 20, f"{size:.3g} MB")
-        git = ["git", "archive", "-o", f"{folder}/old.zip", FORMAT_1, "fdr_accessor"]
-        if subprocess.run(git, cwd=ROOT, capture_output=True).returncode:
+        if not unpack_first_release(folder):
             print(f"Without commit {FORMAT_1}, save and load cannot be compared with format 1.")
             return
-        shutil.unpack_archive(f"{folder}/old.zip", folder)
         old_save, old_load, _ = fresh(*arguments, cwd=folder)
     yield faster("`save` of 100,000 streams, against format 1", 5, save, old_save)
     yield faster("`load` of 100,000 streams, against format 1", 5, load, old_load)
