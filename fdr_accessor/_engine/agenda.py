@@ -169,9 +169,8 @@ def _merge(
 
         # What is due at the edge itself waits if more rows may join the latest group.
         last = edge[stream]
-        while result < end and (
-            due[result] < last or (due[result] == last and not is_open[stream])
-        ):
+        is_closed = not is_open[stream]
+        while result < end and (due[result] < last or (due[result] == last and is_closed)):
             result += 1
         known[group + stream] = result
         groups[stream + 1] = group

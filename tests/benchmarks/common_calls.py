@@ -64,7 +64,7 @@ def against_the_first_release(shrink):
     with tempfile.TemporaryDirectory() as folder:
         if not unpack_first_release(folder):
             print(
-                f"Without commit {FORMAT_1}, tables and `Stream.test` cannot be compared with it."
+                f"Without commit {FORMAT_1}, the common calls cannot be compared with it."
             )
             return
         with worker(ROOT, n) as new, worker(folder, n) as old:
