@@ -220,7 +220,7 @@ class Stream:
         Parameters
         ----------
         n : int, default 1
-            How many tests would be planned together: at most 10 million, over all streams.
+            How many tests would be planned together: at most 100 million, over all streams.
         by : hashable, optional
             Which stream to ask, if the stream was made with ``by``. By default, all.
 

@@ -12,8 +12,7 @@ from fdr_accessor._diagnostics.planning import check_next_lag, check_starving
 from fdr_accessor._engine import live
 from fdr_accessor._engine.state import N_TESTS, State
 
-# `next_threshold` for this many tests fits in 1 GB.
-_MOST_TESTS = 10**7
+_MOST_TESTS = 10**8
 
 
 def next_threshold(
@@ -34,17 +33,25 @@ def next_threshold(
     else:
         check_size(n, "next_threshold")
         asked = np.arange(len(state.keys)) == (stream or 0)
-    done = live.preview_group(settings, state, np.where(asked, n, 0))
-    check_starving(done.starved_at)
-    thresholds = done.results["threshold"].reshape(-1, n)
 
-    alike = n == 1 or _are_alike(settings, form)
+    alike = n > 1 and _are_alike(settings, form)
+    plan = live.preview_alike if alike else live.preview
+    try:
+        thresholds, starved_at = plan(settings, state, asked, n)
+    except MemoryError:
+        raise ValueError(
+            f"There is not enough memory for next_threshold to plan {n * asked.sum():,} tests at "
+            "once. Ask for fewer."
+        ) from None
+    check_starving(starved_at)
+
+    is_one_number = alike or n == 1
     if not for_each_stream:
-        return float(thresholds[0, 0]) if alike else thresholds[0]
+        return float(thresholds[0, 0]) if is_one_number else thresholds[0]
     index = overview.stream_index(settings, list(state.keys))
-    by_stream = np.full((len(index), 1 if alike else n), np.nan)
-    by_stream[asked] = thresholds[:, : by_stream.shape[1]]
-    if alike:
+    by_stream = np.full((len(index), thresholds.shape[1]), np.nan)
+    by_stream[asked] = thresholds
+    if is_one_number:
         return pd.Series(by_stream[:, 0], index, name="threshold")
     return pd.DataFrame(by_stream, index, columns=range(1, n + 1))
 
@@ -91,7 +98,7 @@ def _needs_row(call: str, what: str) -> str:
 
 
 def check_size(n: int, call: str) -> None:
-    """Refuse to plan so many tests at once that memory could run out."""
+    """Refuse to plan more tests at once than most machines could hold."""
     if n > _MOST_TESTS:
         raise ValueError(
             f"{call} would plan {n:,} tests at once, and it plans at most {_MOST_TESTS:,}. "

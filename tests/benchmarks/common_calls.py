@@ -63,9 +63,7 @@ def against_the_first_release(shrink):
     rounds = 15 if shrink == 1 else 1
     with tempfile.TemporaryDirectory() as folder:
         if not unpack_first_release(folder):
-            print(
-                f"Without commit {FORMAT_1}, the common calls cannot be compared with it."
-            )
+            print(f"Without commit {FORMAT_1}, the common calls cannot be compared with it.")
             return
         with worker(ROOT, n) as new, worker(folder, n) as old:
             # The best of the rounds is warm, and the tables have compiled the streams' kernels.

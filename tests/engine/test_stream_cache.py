@@ -79,7 +79,7 @@ def test_what_could_not_be_saved_or_held_changes_nothing():
     with pytest.raises(TypeError, match="600 digits"):
         stream.plan([10**5000])
     for call in (lambda: stream.next_threshold(10**15), lambda: stream.plan(range(10**15))):
-        with pytest.raises(ValueError, match="at most 10,000,000"):
+        with pytest.raises(ValueError, match="at most 100,000,000"):
             call()
     assert repr(stream) == repr(Stream("lord"))
 
