@@ -57,7 +57,8 @@ class DaskOnlineFDRAccessor(Methods):
 
     def _run(self, method: str, shared: Shared, **own: Any) -> Any:
         options = {**own, **shared}
-        if arrays := per_row(options):
+        arrays = per_row(options)
+        if arrays:
             raise ValueError(
                 f"On Dask, {arrays[0]} cannot be an array or a Series, since the rows are spread "
                 "over partitions. Add it to the frame with .assign(), and pass that column's name."
@@ -72,42 +73,53 @@ class DaskOnlineFDRAccessor(Methods):
             )
         # The call on no rows checks the columns, warns of unused ones and gives the dtypes.
         empty = _partitions.bare(make_meta(self._frame))
-        with collect_notices() as said:
+        with collect_notices() as notices:
             meta = tables.annotate(settings, start(settings), empty)
-        pass_on(said)
-        call = _partitions.Call(method, copy.deepcopy(options), empty, tuple(said))
+        pass_on(notices)
+        call = _partitions.DaskCall(method, copy.deepcopy(options), empty, tuple(notices))
         return _build(self._frame, call, _partitions.bare(meta))
 
 
-def _build(frame: dd.DataFrame, call: _partitions.Call, meta: pd.DataFrame) -> dd.DataFrame:
+def _build(frame: dd.DataFrame, call: _partitions.DaskCall, meta: pd.DataFrame) -> dd.DataFrame:
     """Bring each stream together, test it, and send its rows back to their places."""
     # A shuffle by tasks moves pandas objects as they are. The others convert some dtypes.
-    how = dask.config.get("dataframe.shuffle.method", None) or "tasks"
-    rows = _each(frame, _partitions.address, _partitions.address(call.empty, call), call=call)
+    shuffle_method = dask.config.get("dataframe.shuffle.method", None) or "tasks"
+    rows = _map(frame, _partitions.address, _partitions.address(call.empty, call), call=call)
+
     findings = None
     if call.cast(call.empty).columns.keys() & _partitions.SURVEYED:
-        nothing = _partitions.survey(make_meta(rows), call)
-        findings = _each(rows, _partitions.survey, nothing, call=call).repartition(npartitions=1)
-    streams = rows.shuffle(_partitions.STREAM, shuffle_method=how)
-    tested = _each(streams, _partitions.annotate, _partitions.pack(meta, []), findings, call=call)
-    # One task gives the warnings. The rows wait for it before their shuffle, not after: Dask
-    # would take a result with two sources for unaligned, and reorder it in a filter.
-    silence = _partitions.doubts(make_meta(tested))
-    doubts = _each(tested, _partitions.doubts, silence).repartition(npartitions=1)
-    announced = _each(doubts, _partitions.announce, silence)
-    tested = _each(tested, _partitions.wait_for, make_meta(tested), announced)
+        no_findings = _partitions.survey(make_meta(rows), call)
+        findings = _map(rows, _partitions.survey, no_findings, call=call).repartition(npartitions=1)
+
+    streams = rows.shuffle(_partitions.STREAM, shuffle_method=shuffle_method)
+    tested = _map(streams, _partitions.annotate, _partitions.pack(meta, []), findings, call=call)
+    tested = _with_warnings(tested)
+
     starts = [number * _partitions.STRIDE for number in range(frame.npartitions + 1)]
-    back = tested.set_index(_partitions.PLACE, divisions=starts, shuffle_method=how)
-    return _each(back, _partitions.unpack, meta, empty=meta)
+    in_place = tested.set_index(_partitions.PLACE, divisions=starts, shuffle_method=shuffle_method)
+    return _map(in_place, _partitions.unpack, meta, empty=meta)
 
 
-def _each(
+def _with_warnings(tested: dd.DataFrame) -> dd.DataFrame:
+    """Add one task that gives the warnings of all partitions, and make the rows wait for it.
+
+    They wait before their last shuffle, not after: Dask would take a result with two sources for
+    unaligned, and reorder it in a filter.
+    """
+    no_notices = _partitions.list_notices(make_meta(tested))
+    notices = _map(tested, _partitions.list_notices, no_notices).repartition(npartitions=1)
+    announced = _map(notices, _partitions.announce, no_notices)
+    return _map(tested, _partitions.wait_for, make_meta(tested), announced)
+
+
+def _map(
     frame: dd.DataFrame,
     step: Callable[..., pd.DataFrame],
     meta: pd.DataFrame,
     *args: dd.DataFrame | None,
-    **kwargs: _partitions.Call | pd.DataFrame,
+    **kwargs: _partitions.DaskCall | pd.DataFrame,
 ) -> dd.DataFrame:
+    """Apply a step to each partition. `meta` is what it gives for no rows."""
     return frame.map_partitions(
         step, *args, meta=meta, enforce_metadata=False, clear_divisions=True, **kwargs
     )

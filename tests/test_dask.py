@@ -61,6 +61,10 @@ def cut(table, *at):
     return from_parts([table.iloc[a:b] for a, b in zip((0, *at), (*at, None), strict=True)])
 
 
+def kinds(caught):
+    return [each.message._notice.kind for each in caught if each.category is OnlineFDRWarning]
+
+
 def assert_like_pandas(frame, method="saffron", **options):
     lazy = run(frame, method, **options)
     result = lazy.compute()
@@ -90,6 +94,7 @@ def test_every_method_gives_the_rows_of_pandas(method):
         {"time": "day", "end": "done"},
         {"time": "day", "lag": "2D"},
         {"time": "day", "max_rejections": 4},
+        {"earn_first": True, "batch": "study"},
         {"max_tests": lambda known: 10 + (known < 0.01).sum()},
         {"lam": "share", "missing": "pending", "prefix": "a_"},
         {"gamma": np.full(240, 1 / 240)},
@@ -179,8 +184,9 @@ def test_a_bad_value_is_reported_under_its_own_label():
 
 def test_unused_metadata_is_warned_of_once_at_the_call():
     frame = cut(experiments().dropna().rename(columns={"wait": "lag"}), 100)
-    with pytest.warns(OnlineFDRWarning, match="does not use") as caught:
+    with pytest.warns(OnlineFDRWarning) as caught:
         lazy = frame.onlinefdr.lord(by="metric", time="day")
+    assert kinds(caught) == ["unused_metadata"]
     assert [warning.filename for warning in caught] == [__file__]
     with warnings.catch_warnings():
         warnings.simplefilter("error", OnlineFDRWarning)
@@ -341,16 +347,15 @@ def test_each_kind_of_warning_comes_once(part):
     with pytest.warns(OnlineFDRWarning) as caught:
         part(lazy).compute()
     said = [str(each.message) for each in caught if each.category is OnlineFDRWarning]
-    assert len(said) == 2
-    assert "has bounds" in said[0] and "sorted" in said[1]
+    assert kinds(caught) == ["bounds", "sorted"]
     assert all("Other partitions" in message for message in said)
 
 
 def test_skipped_rows_are_warned_of_unless_missing_is_given():
     frame = cut(experiments(), 80, 160)
-    with pytest.warns(OnlineFDRWarning, match="missing=") as caught:
+    with pytest.warns(OnlineFDRWarning) as caught:
         frame.onlinefdr.lord(by="metric").compute()
-    assert sum("missing=" in str(each.message) for each in caught) == 1
+    assert kinds(caught).count("skipped_rows") == 1
     with warnings.catch_warnings():
         warnings.simplefilter("error", OnlineFDRWarning)
         frame.onlinefdr.lord(by="metric", missing="skip").compute()

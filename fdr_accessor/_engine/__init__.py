@@ -1,1 +1,1 @@
-"""The one engine behind every door. A state is never changed: each step returns the next."""
+"""The one engine behind every call: it takes arrays and a state, and gives results and a state."""

@@ -101,7 +101,7 @@ def test_single_tests_equal_groups_of_one_in_every_method(method):
 def test_a_single_test_that_raises_changes_nothing(handful, monkeypatch):
     monkeypatch.setattr(stream_cache, "_HANDFUL", handful)
     stream = Stream("lord", pi=0.9, alpha=0.9, by="team", horizon=3)
-    stream.update(pd.DataFrame({"p": 0.0, "team": ["a", "a", "b"]}))
+    stream.update(pd.DataFrame({"p": 0.0, "team": ["a", "a", "b", "b"]}))
     stream.test(0.0, by="a")
     before = stream.__getstate__()
     with pytest.raises(ValueError, match="horizon"):

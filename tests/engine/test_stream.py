@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
-from fdr_accessor import OnlineFDRWarning, Stream
+from fdr_accessor import Stream
 from tests import naive
 from tests.cases import FORGETTING, FORMS, STEP_UP, VARIANTS, random_table
-from tests.support import pvalues, quiet, run
+from tests.support import pvalues, quiet, run, warns
 
 PLANNERS = [
     name
@@ -142,7 +142,7 @@ def test_next_threshold_is_what_later_rows_get(form, options):
 
 def test_next_threshold_says_what_it_assumes_of_a_lag_column():
     table = pd.DataFrame({"p": [0.001, 0.7, 0.002, 0.4], "lag": [0, 1, 1, 0]})
-    with pytest.warns(OnlineFDRWarning, match="may use every result"):
+    with warns("next_lag_unknown"):
         promised = table[:3].onlinefdr.next_threshold("lord")
     assert promised == table.onlinefdr.lord()["threshold"][3]
 

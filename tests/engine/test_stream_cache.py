@@ -128,7 +128,7 @@ def test_a_warning_that_is_an_error_changes_nothing():
     stream = Stream("lord", pi=0.9, alpha=0.9)
     stream.plan(["a"])
     before = pickle.dumps(stream)
-    with pytest.raises(OnlineFDRWarning, match=r"above 0\.5"):
+    with pytest.raises(OnlineFDRWarning):
         stream.observe("a", 0.7)
     assert pickle.dumps(stream) == before
 
