@@ -1,7 +1,7 @@
 """Many streams on Dask. Importing this module registers `.onlinefdr` on Dask DataFrames."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -23,7 +23,7 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._calls import tables
 from fdr_accessor._engine.state import start
 from fdr_accessor._messages import collect_notices, pass_on
-from fdr_accessor._methods import Methods, Shared
+from fdr_accessor._methods import Methods
 
 __all__ = ["DaskOnlineFDRAccessor"]
 
@@ -55,8 +55,12 @@ class DaskOnlineFDRAccessor(Methods):
     def __init__(self, data: dd.DataFrame) -> None:
         self._frame = data
 
-    def _run(self, method: str, shared: Shared, **own: Any) -> Any:
-        options = {**own, **shared}
+    def _call(self, method: str, arguments: Mapping[str, Any]) -> Any:
+        own = {name: given for name, given in arguments.items() if name not in ("self", "shared")}
+        return self._run(method, {**own, **arguments["shared"]})
+
+    def _run(self, method: str, options: dict[str, Any]) -> Any:
+        """Check the call now, and give a lazy result."""
         arrays = per_row(options)
         if arrays:
             raise ValueError(
