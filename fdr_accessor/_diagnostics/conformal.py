@@ -18,6 +18,7 @@ from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Floats, Ints
 from fdr_accessor._messages import Notice, collect_notices, pass_on
 from fdr_accessor._table.conformal import Ladder
+from fdr_accessor._table.record import ConformalRecord
 
 # So many calibration rows with one score are no accident of rounding.
 _MANY_TIES = 10
@@ -58,12 +59,12 @@ def announce(
         _latest.set(_Note(weakref.ref(ladder), _checksum(p), of_fitted_rows, top))
 
 
-def origin_of(p: Floats) -> dict[str, float | None] | None:
+def origin_of(p: Floats) -> ConformalRecord | None:
     """Describe the calibration behind these p-values for a result's record, if there is one."""
     ladder = _recognise(p)
     if ladder is None:
         return None
-    return {"confidence": ladder.confidence}
+    return ConformalRecord(confidence=ladder.confidence)
 
 
 @contextmanager
