@@ -23,7 +23,7 @@ class Source(NamedTuple):
     def columns(self, most: int) -> list["Column"]:
         """List the frame's first columns, and the index levels that have a name or hold dates."""
         frame = self.frame
-        labels = frame.columns[:most].tolist()
+        labels = frame.columns.tolist()[:most]
         columns = [Column(label, frame.iloc[:, position]) for position, label in enumerate(labels)]
         for position, name in enumerate(frame.index.names):
             if name is not None or frame.index.dtype.kind == "M":

@@ -28,9 +28,10 @@ _FOR_A_STREAM = 1e-3
 _FOR_A_CALL = 1e-2  # however many streams it has
 
 _SAMPLE = 2000  # tests of a longer stream that are looked at
+_MANY_STREAMS = 1000  # among which a short stream must be plainly sorted to stand out
 _FEWEST_CUTS = 6  # that could count
 
-_ENOUGH_FOR_HITS = 100
+_ENOUGH_FOR_HITS = 300
 _SAMPLE_FOR_HITS = 20_000  # larger, since few tests are hits
 _FEWEST_HITS = 5
 _MOST_ROUNDS = 16  # of the search for the last hit, each of which may pass over the sample
@@ -99,6 +100,9 @@ def _scan(values: Floats, bounds: Ints, in_blocks: bool, chances: Floats, tilts:
         end = bounds[k + 1]
         if end - start < ENOUGH:
             continue
+        is_short = end - start < 2 * ENOUGH
+        if is_short and len(chances) >= _MANY_STREAMS and _zigzags(values, start, end):
+            continue
         stream = _sample(values, start, end, _SAMPLE)
         chance = min(_chance_of_steps(stream), _chance_of_cuts(stream))
         if len(stream) >= _ENOUGH_FOR_HITS:
@@ -114,6 +118,15 @@ def _scan(values: Floats, bounds: Ints, in_blocks: bool, chances: Floats, tilts:
             at_an_end = min(_chance_of_cuts(stream[:third]), _chance_of_cuts(stream[-third:]))
             chance = min(chance, 10 * at_an_end)
         chances[k] = chance
+
+
+@helper
+def _zigzags(values: Floats, start: int, end: int) -> bool:
+    """Tell whether over half of the steps turn. This quickly clears most short honest streams."""
+    turns = 0
+    for i in range(start + 2, end):
+        turns += int((values[i] > values[i - 1]) != (values[i - 1] > values[i - 2]))
+    return 2 * turns > end - start
 
 
 @helper
@@ -284,7 +297,7 @@ def _chance_of_blocks(stream: Floats) -> float:
         step = stream[i] - stream[i - 1]
         if (step > 0) != (previous > 0):
             turns += 1
-            if turns > 6 + i // 4:
+            if turns > 3 + i // 4:
                 return 1.0
         else:
             straight += 1

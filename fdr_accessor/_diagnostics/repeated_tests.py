@@ -44,7 +44,10 @@ _KIND_OF_TEST = re.compile(
     r"|kruskal|log ?rank|permut|binom|regress|pearson|spearman|paired|exact|sided|sample)"
 )
 
-_SAMPLE = 2000  # rows from the top of a long table, and as many again from all over it
+_MOST_ROWS = 4000  # of a table that is judged whole
+# A longer table is sampled at its top, and all over.
+_TOP_ROWS = 200
+_SCATTERED_ROWS = 1500
 _MOST_NAMES = 20  # whose rows are then fetched from the whole table
 _MOST_COLUMNS = 200
 _CELLS_GLANCED_AT = 50
@@ -66,7 +69,8 @@ def check_repeated_tests(call: ReviewedCall) -> None:
     parts = None if source is None else _sort_columns(call, source)
     if parts is None:
         return
-    rows = _find_repeated(parts, _rows_to_judge(parts))
+    judged = _rows_to_judge(parts)
+    rows = None if judged is None else _find_repeated(parts, judged)
     if rows is None:
         return
     book = either(python="a Logbook with look=", shell=f"a logbook with {argument('look')}")
@@ -96,7 +100,7 @@ def tells_time(column: Column) -> bool:
 def _sort_columns(call: ReviewedCall, source: Source) -> _Parts | None:
     """Sort the columns, or give None if none names experiments or none holds times."""
     frame = source.frame
-    all_labels = [*frame.columns[:_MOST_COLUMNS].tolist(), *frame.index.names]
+    all_labels = [*frame.columns.tolist()[:_MOST_COLUMNS], *frame.index.names]
     if len(frame) < 2 or not any(headers.says(_NAMES_TESTS, label) for label in all_labels):
         return None
 
@@ -127,26 +131,28 @@ def _sort_columns(call: ReviewedCall, source: Source) -> _Parts | None:
     return _Parts(names[0], labels, times, source.values)
 
 
-def _rows_to_judge(parts: _Parts) -> Ints:
-    """Give all rows of a short table, and of a long one those of a few suspect experiments."""
+def _rows_to_judge(parts: _Parts) -> Ints | None:
+    """Give all rows of a short table, and of a long one those of a few suspect experiments, if any."""
     n = len(parts.values)
-    if n <= 2 * _SAMPLE:
+    if n <= _MOST_ROWS:
         return np.arange(n)
-    scattered = np.random.default_rng(0).integers(_SAMPLE, n, _SAMPLE)
-    sample = np.concatenate((np.arange(_SAMPLE), np.unique(scattered)))
+    scattered = np.random.default_rng(0).integers(_TOP_ROWS, n, _SCATTERED_ROWS)
+    sample = np.concatenate((np.arange(_TOP_ROWS), pd.unique(scattered)))
     suspects = _tests_of(parts, sample)
+    if suspects is None:
+        return None
     suspects = suspects[suspects["n_times"] > 1].drop_duplicates("test")
     if suspects.empty:
-        return sample[:0]
+        return None
     cells = parts.name.cells
     suspect_names = cells.iloc[suspects["row"].to_numpy()[:_MOST_NAMES]]
-    return np.flatnonzero(cells.isin(suspect_names).to_numpy(dtype=bool))[: 10 * _SAMPLE]
+    return np.flatnonzero(cells.isin(suspect_names).to_numpy(dtype=bool))[: 5 * _MOST_ROWS]
 
 
 def _find_repeated(parts: _Parts, rows: Ints) -> Ints | None:
     """Give the rows of a test that is repeated, if that is more than a rerun here and there."""
     tests = _tests_of(parts, rows)
-    if tests.empty:
+    if tests is None:
         return None
     # Several rows at one time are several tests, even if no column says which.
     repeated = tests[tests["n_times"] == tests["n_rows"]]
@@ -161,8 +167,8 @@ def _find_repeated(parts: _Parts, rows: Ints) -> Ints | None:
     return repeated["row"].to_numpy()[repeated["test"].to_numpy() == most_repeated]
 
 
-def _tests_of(parts: _Parts, rows: Ints) -> pd.DataFrame:
-    """List those of these rows that share their test with another, or none if a column parts all.
+def _tests_of(parts: _Parts, rows: Ints) -> pd.DataFrame | None:
+    """List those of these rows that share their test with another, or give None if none does.
 
     Each has the number of its `test`, and that test's counts of rows and of distinct times.
     """
@@ -177,7 +183,7 @@ def _tests_of(parts: _Parts, rows: Ints) -> pd.DataFrame:
         rows, tests = _keep(~is_blank, rows, tests)
         rows, tests = _keep(_is_shared(tests), rows, tests)
     if not len(rows):
-        return pd.DataFrame(dict.fromkeys(("row", "test", "n_rows", "n_times"), rows))
+        return None
 
     looks = tests
     for column in parts.times:

@@ -41,17 +41,21 @@ def check_top_hits(call: ReviewedCall) -> None:
 
 def _are_top_hits(known: StreamValues) -> bool:
     sizes = np.diff(known.bounds)
-    starts = known.bounds[:-1][sizes > 0]
-    sizes = sizes[sizes > 0]
-    if len(starts) == 1 and known.values[:_SAMPLE].max() > 0.5:
+    suspects = np.flatnonzero(sizes >= ENOUGH)
+    n_judged = len(suspects)
+    # The first few values clear nearly every stream, without a pass over the whole table.
+    for place in range(ENOUGH):
+        suspects = suspects[known.values[known.bounds[suspects] + place] <= 0.5]
+        if not len(suspects):
+            return False
+    largest = np.zeros(len(sizes))
+    largest[sizes > 0] = np.maximum.reduceat(known.values, known.bounds[:-1][sizes > 0])
+    suspects = suspects[largest[suspects] <= 0.5]
+    if not len(suspects):
         return False
-    is_judged = sizes >= ENOUGH
-    is_all_small = np.maximum.reduceat(known.values, starts) <= 0.5
-    suspect_sizes = sizes[is_judged & is_all_small]
-    if not len(suspect_sizes):
-        return False
+
     # Among thousands of honest streams some short ones are all small, the more so if correlated.
-    n_judged = np.count_nonzero(is_judged)
+    suspect_sizes = sizes[suspects]
     are_many = 3 * len(suspect_sizes) >= n_judged
     is_one_long = suspect_sizes.max() >= ENOUGH * math.log10(n_judged) ** 2
     return bool(are_many or is_one_long)

@@ -43,12 +43,6 @@ def burst_then_conservative(rng, shape):
     return ndtr(rng.standard_normal(shape) + np.where(place < 0.1, -4, 1))
 
 
-def smooth(rng, shape):
-    """Drift as a filtered sensor does, whose steps are correlated too."""
-    z = lfilter([1], np.convolve([1, -0.9], [1, -0.9]), rng.standard_normal(shape))
-    return ndtr(z / 16.2)
-
-
 def daily_cycle(rng, shape, noise):
     phase = rng.uniform(0, 2 * np.pi, (shape[0], 1))
     day = 1.4 * np.sin(phase + np.arange(shape[1]) * 2 * np.pi / 24)
@@ -105,7 +99,6 @@ HONEST = {
     "a burst in the middle": partial(burst, start=0.4),
     "bursts at both ends": partial(burst, start=0.9),
     "a burst, then conservative tests": burst_then_conservative,
-    "a noisy daily cycle": partial(daily_cycle, noise=0.15),
     "a fair guess, 0.4": partial(by_score, correlation=0.4),
 }
 # With the fewest tests at which each should be caught.

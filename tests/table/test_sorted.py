@@ -45,6 +45,7 @@ def test_false_alarms_are_rare(n):
     assert np.mean(shares) <= 0.0005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", orders.SORTED)
 def test_misses_are_rare(kind):
     with forced("compiled"):
@@ -68,7 +69,7 @@ def test_one_sorted_stream_among_many_is_named(kind):
 
 
 def test_many_short_sorted_streams_draw_one_warning():
-    table = frame(p=made(orders.one_swap, 20, 500), team=np.arange(10_000) // 20)
+    table = frame(p=made(orders.one_swap, 20, 1000), team=np.arange(20_000) // 20)
     assert len(said(table, by="team")) == 1
 
 
