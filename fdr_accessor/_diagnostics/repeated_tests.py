@@ -132,7 +132,7 @@ def _sort_columns(call: ReviewedCall, source: Source) -> _Parts | None:
 
 
 def _rows_to_judge(parts: _Parts) -> Ints | None:
-    """Give all rows of a short table, and of a long one those of a few suspect experiments, if any."""
+    """Give all rows of a short table, and of a long one those of a few suspect experiments."""
     n = len(parts.values)
     if n <= _MOST_ROWS:
         return np.arange(n)

@@ -8,12 +8,9 @@ from fdr_accessor._diagnostics import threshold_checks, value_checks
 from fdr_accessor._diagnostics.order_checks import check_order
 from fdr_accessor._diagnostics.repeated_tests import check_repeated_tests
 from fdr_accessor._diagnostics.reviewed import ReviewedCall, StreamValues, without_pending
-from fdr_accessor._diagnostics.threshold_checks import warn_of_weak_rejection
 from fdr_accessor._diagnostics.time_checks import check_found_time, check_restarts
 from fdr_accessor._engine.timeline import Lineup, Timeline
 from fdr_accessor._table.read import Table
-
-__all__ = ["review", "warn_of_weak_rejection"]
 
 
 def review(
