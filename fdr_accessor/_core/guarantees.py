@@ -33,7 +33,6 @@ class IntervalClaim(NamedTuple):
     source: str = ""  # of a published theorem that the claim builds on
     covers_all: bool = False  # it bounds the chance of any miss, and not the share that miss
     is_ours: bool = True
-    meaning: str = ""
 
 
 class Guarantee(NamedTuple):

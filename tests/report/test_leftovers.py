@@ -12,6 +12,10 @@ from tests.support import run
 
 TABLE = pd.DataFrame({"p": [0.0001, 0.0002, 0.6, 0.7]})
 MAIN = ["threshold", "rejected", "fdp_hat"]
+# Methods that take the same values and add the same columns leave the same behind.
+ONE_OF_EACH_LAYOUT = {
+    (method.values, method.outputs, method.details): name for name, method in METHODS.items()
+}
 
 
 def through_csv(frame, **options):
@@ -63,7 +67,7 @@ def test_the_record_tells_even_a_likely_column():
 
 
 @pytest.mark.parametrize("trip", TRIPS)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ONE_OF_EACH_LAYOUT.values())
 @pytest.mark.slow
 def test_our_own_are_dropped(trip, method):
     table = messy(30)[["p", "week", "metric"]].assign(e=lambda t: 1 / (t["p"] + 1e-9))
