@@ -16,7 +16,7 @@ from fdr_accessor._arrays.types import Floats
 from fdr_accessor._cells.column import Column
 from fdr_accessor._cells.numbers import read_numbers
 from fdr_accessor._cells.times import read_times
-from fdr_accessor._command.decimals import find_decimal_mark, with_decimal_points
+from fdr_accessor._command.decimals import check_two_marks, find_decimal_mark, with_decimal_points
 from fdr_accessor._command.request import Hints, Option
 from fdr_accessor._command.table import FileTable, Wanted, as_text, find, with_cells
 from fdr_accessor._core.per_test import PER_TEST
@@ -80,6 +80,8 @@ def typed(
     columns = {place: table.cells.iloc[:, place] for place in values | metadata | labels}
     if table.source != "typed":
         mark = hints.decimal or find_decimal_mark(table, sorted(values))
+        if hints.decimal is None:
+            check_two_marks(table, sorted(metadata))
         for place in values:
             if wanted.role == "p" and not hints.minus_log10:
                 columns[place] = _plain_pvalues(columns[place])

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import zip_longest
 from typing import NamedTuple
 
 from fdr_accessor._command.grid import Row, without_dropped
@@ -19,7 +20,8 @@ _FIT_WITH_ROW_NAMES = 0.9
 class FileHeader(NamedTuple):
     """The rows that name a table's columns."""
 
-    rows: list[Row]  # one, or several that are joined
+    rows: list[Row]
+    is_joined: bool  # else the upper rows name only the columns that the lowest leaves empty
     is_named: bool  # it has the wanted name, with numbers below
     fit: float  # the share of the rows below that are as long as it is
     has_row_names: bool  # each row has one cell more at its left, as R writes them
@@ -30,7 +32,7 @@ class FileHeader(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        return joined([row.cells for row in self.rows])
+        return names_from([row.cells for row in self.rows], self.is_joined)
 
 
 def extent(cells: list[str]) -> int:
@@ -44,13 +46,18 @@ def is_ornament(cells: list[str]) -> bool:
     return not text.strip() or bool(_RULE.fullmatch(text))
 
 
-def joined(rows: list[list[str]]) -> list[str]:
-    """Make one name for each column out of the rows of a header.
-
-    A group's label stands above its first column only, and holds for the others too.
-    """
+def names_from(rows: list[list[str]], is_joined: bool) -> list[str]:
+    """Make one name for each column out of the rows of a header."""
     if len(rows) == 1:
         return rows[0]
+    if is_joined:
+        return _joined(rows)
+    columns = zip_longest(*reversed(rows), fillvalue="")
+    return [next((label for label in labels if label.strip()), "") for labels in columns]
+
+
+def _joined(rows: list[list[str]]) -> list[str]:
+    """Join each column's labels. That of a group stands above its first column only."""
     width = max(map(len, rows))
     above = [""] * len(rows)  # the labels of the column to the left
     names = []
@@ -104,9 +111,7 @@ class _Search:
         for at in starts:
             places = self.wanted.places(self.cells[at])
             if places and not self._has_name_below(at):
-                first = self._highest_row(at, places)
-                last = self._lowest_row(at, places[0])
-                headers.append(self._judge(first, last, places[0]))
+                headers.append(self._around(at, places))
             if len(headers) == _MOST_CANDIDATES:
                 break
         return [header for header in headers if header.is_named]
@@ -126,7 +131,7 @@ class _Search:
                 cells = self.cells[last]
                 if last not in self.filled or any(map(is_number, cells)):
                     break
-                places = self.wanted.places(joined(self.cells[first : last + 1]))
+                places = self.wanted.places(_joined(self.cells[first : last + 1]))
                 if not places and self._is_upper_row(last - 1, last):
                     places = self.wanted.places(cells)
                 if places and (header := self._judge(first, last, places[0])).is_named:
@@ -144,26 +149,33 @@ class _Search:
                 return at
         return self.filled[0]
 
-    def _highest_row(self, at: int, places: list[int]) -> int:
-        """Take in the rows above, if they tell columns of values apart or call them adjusted.
+    def _around(self, at: int, places: list[int]) -> FileHeader:
+        """Make a header of the row with the wanted name, and those above and below that belong.
 
-        Other rows above are left out like titles, so that the columns keep their plain names.
+        The rows above are joined to it if they tell columns of values apart, or call them
+        adjusted. Otherwise the columns keep their plain names, by which flags know them.
         """
+        last = self._lowest_row(at, places[0])
         first = at
         while at - first + 1 < _MOST_HEADER_ROWS and self._is_upper_row(first - 1, at):
             first -= 1
-        names = joined(self.cells[first : at + 1])
+        names = _joined(self.cells[first : at + 1])
         own_name = self.cells[at][places[0]]
         is_adjusted = is_decoy(names[places[0]]) and not is_decoy(own_name)
         is_repeated = self.cells[at].count(own_name) > 1 and len(places) > 1
-        return first if is_adjusted or is_repeated else at
+        if is_adjusted or is_repeated:
+            return self._judge(first, last, places[0])
+        has_gaps = not all(cell.strip() for cell in self.cells[at])
+        if has_gaps and last == at:
+            return self._judge(first, last, places[0], is_joined=False)
+        return self._judge(at, last, places[0])
 
     def _is_upper_row(self, at: int, lowest: int) -> bool:
         """Tell a row of groups' labels from a title, which stands in the first column alone."""
         if at not in self.filled or self.cells[at][0].startswith("#"):
             return False
         cells = self.cells[at]
-        left = next(place for place, cell in enumerate(self.cells[lowest]) if cell.strip())
+        left = min(_indent(cells), _indent(self.cells[lowest]))
         has_results = any(is_number(cell) and not cell.strip().isdigit() for cell in cells)
         # An export's details come in pairs, as in "Correction, FDR".
         is_pair = len(cells) == left + 2 < extent(self.cells[lowest]) and cells[left].strip()
@@ -186,17 +198,18 @@ class _Search:
         """Tell whether a row names a column of numbers that the row above leaves to a group."""
         upper = self.cells[at - 1]
         below = [self.cells[other] for other in self.filled if other > at][:5]
-        left = next(place for place, cell in enumerate(upper) if cell.strip())
-        for place in range(left + 1, len(self.cells[at])):
+        for place in range(_indent(upper) + 1, len(self.cells[at])):
             is_grouped = _cell(upper, place).strip() in ("", _cell(upper, place - 1).strip())
             has_numbers = any(is_number(_cell(cells, place)) for cells in below)
             if is_grouped and has_numbers and is_word(self.cells[at][place]):
                 return True
         return False
 
-    def _judge(self, first: int, last: int, place: int | None) -> FileHeader:
+    def _judge(
+        self, first: int, last: int, place: int | None, is_joined: bool = True
+    ) -> FileHeader:
         """Judge some rows as the header, where `place` is the column with the wanted name."""
-        names = joined(self.cells[first : last + 1])
+        names = names_from(self.cells[first : last + 1], is_joined)
         below = [self.cells[at] for at in self.filled if at > last]
         while len(below) > 1 and _is_remark(below[-1]):
             below.pop()
@@ -216,11 +229,16 @@ class _Search:
             # A test may be called "P", so a row with numbers needs more proof.
             may_be_test = first != self.filled[0] and any(map(is_number, names))
             is_named = any(map(is_number, values)) or not (may_be_test or any(map(is_word, values)))
-        return FileHeader(self.rows[first : last + 1], is_named, fit, has_row_names)
+        return FileHeader(self.rows[first : last + 1], is_joined, is_named, fit, has_row_names)
 
 
 def _cell(cells: list[str], place: int) -> str:
     return cells[place] if place < len(cells) else ""
+
+
+def _indent(cells: list[str]) -> int:
+    """Count the empty cells at the start of a row that holds something."""
+    return next(place for place, cell in enumerate(cells) if cell.strip())
 
 
 def _is_remark(cells: list[str]) -> bool:

@@ -6,7 +6,7 @@ import pandas as pd
 from fdr_accessor._cells.numbers import parse_figure
 from fdr_accessor._command import non_data_rows, other_tables
 from fdr_accessor._command.grid import Grid, dropped, empty_rows
-from fdr_accessor._command.header import FileHeader, extent, is_ornament, joined
+from fdr_accessor._command.header import FileHeader, extent, is_ornament, names_from
 from fdr_accessor._command.request import LAST_ROW, Hints
 from fdr_accessor._command.table import (
     SAMPLE,
@@ -34,7 +34,7 @@ def cut(
     first = int(np.searchsorted(grid.lines, header.line))
     end = max(int(np.searchsorted(grid.lines, header.rows[-1].line, side="right")), first + 1)
     header_rows = [grid.texts(row) for row in range(first, end)]
-    names = joined(header_rows)
+    names = names_from(header_rows, header.is_joined)
     if _is_bare_list(names, wanted, noun):
         names = [wanted.name or wanted.role]
         end = first

@@ -1,16 +1,18 @@
 """A second table above or below the first. Only the user knows which holds the tests."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NoReturn
 
 import numpy as np
 
+from fdr_accessor._arrays.types import Bools
 from fdr_accessor._cells.numbers import parse_figure
 from fdr_accessor._command.grid import Grid, Row, without_dropped
 from fdr_accessor._command.header import FileHeader, extent, is_ornament
 from fdr_accessor._command.request import Hints
-from fdr_accessor._command.table import Cells, Wanted, as_text, is_number, is_word
+from fdr_accessor._command.table import SAMPLE, Cells, Wanted, as_text, is_number, is_word
 from fdr_accessor._table.headers import mentions
 
 # Under "Metric, p-value", an export's details may go on with "Alpha, 0.05".
@@ -30,7 +32,10 @@ def check_above(
         if row.line < header.line and not is_ornament(row.cells) and row.cells[0][:1] != "#"
     ]
     for position, row in enumerate(above):
-        if _heads_tests(row, above[position + 1 :], wanted):
+        # An export's details come as a run of pairs, any of which may say "p-value".
+        before = above[position - 1]
+        is_detail = before.line == row.line - 1 and extent(before.cells) == extent(row.cells) == 2
+        if not is_detail and _heads_tests(row, above[position + 1 :], wanted):
             end = _end_of_table(above[position + 1 :], header.line)
             _refuse([row.line, header.line], [end], noun)
 
@@ -38,8 +43,7 @@ def check_above(
     places = wanted.places(names) or range(len(names))
     for row in above:
         is_as_long = len(row.cells) >= extent(names) and extent(row.cells) >= extent(names) - 1
-        values = [row.cells[place] for place in places if place < len(row.cells)]
-        if is_as_long and any(_could_be_result(cell, wanted) for cell in values):
+        if is_as_long and any(_could_be_result(cell, wanted) for cell in _at(row.cells, places)):
             raise ValueError(
                 f"The header seems to be {noun} {header.line}, but {noun} {row.line} above it "
                 f"looks like a test. Move the header up, or pass --skip {header.line - 1} to leave "
@@ -91,8 +95,9 @@ def check_below(body: Grid, names: list[str], line: int, wanted: Wanted, noun: s
     tests = [body.texts(row) for row in np.flatnonzero(has_value)[:_ROWS_COMPARED]]
     starts = [line]
     ends = []
-    for row in _candidates(body, has_value, place):
-        if _is_header(body, row, tests, place, wanted):
+    after_gaps = np.flatnonzero(body.follows_gap[1:-1])[:SAMPLE] + 1
+    for row in sorted({*_candidates(body, has_value, place), *after_gaps.tolist()}):
+        if _is_header(body, row, names, tests, wanted):
             starts.append(int(body.lines[row]))
             ends.append(int(body.lines[row - 1 if _is_caption(body, row - 1) else row]))
         if len(starts) > 5:
@@ -101,7 +106,7 @@ def check_below(body: Grid, names: list[str], line: int, wanted: Wanted, noun: s
         _refuse(starts, ends, noun)
 
 
-def _are_numbers(cells: Cells) -> np.ndarray:
+def _are_numbers(cells: Cells) -> Bools:
     values = cells.tolist()
     with suppress(TypeError, ValueError):  # the usual case, and much the quickest
         return ~np.isnan(np.fromiter(map(float, values), np.float64, len(values)))
@@ -109,7 +114,7 @@ def _are_numbers(cells: Cells) -> np.ndarray:
     return np.array([answers[cell] for cell in values], dtype=bool)
 
 
-def _candidates(body: Grid, has_value: np.ndarray, place: int) -> list[int]:
+def _candidates(body: Grid, has_value: Bools, place: int) -> list[int]:
     """List the rows that lack a value and have no number, between a test and some other row."""
     rows = np.flatnonzero(~has_value[:-1])
     rows = rows[rows > has_value.argmax()]
@@ -121,10 +126,12 @@ def _candidates(body: Grid, has_value: np.ndarray, place: int) -> list[int]:
     return rows.tolist()
 
 
-def _is_header(body: Grid, row: int, tests: list[list[str]], place: int, wanted: Wanted) -> bool:
+def _is_header(
+    body: Grid, row: int, names: list[str], tests: list[list[str]], wanted: Wanted
+) -> bool:
     """Tell whether a row has words where the tests above, or the next row, have numbers."""
     cells = body.texts(row)
-    if sum(bool(cell.strip()) for cell in cells) < 2 or any(map(is_number, cells)):
+    if sum(bool(cell.strip()) for cell in cells) < 2:
         return False
     following = body.texts(row + 1)
     words = {
@@ -134,15 +141,20 @@ def _is_header(body: Grid, row: int, tests: list[list[str]], place: int, wanted:
         and not _REFERENCE.fullmatch(cell)
         and any(other < len(each) and is_number(each[other]) for each in [following, *tests])
     }
-    if not words:
-        return False
-    if wanted.places(cells) and any(map(is_number, following)):
+    # Where the tests have numbers, a column's name is proof enough.
+    if wanted.places(list(words)) or words & set(names):
         return True
+    if not words or any(map(is_number, cells)):
+        return False
     # A test may lack all its numbers too, so there must be a sign that a table has ended.
     has_caption = _is_caption(body, row - 1)
     follows_gap = body.follows_gap[row] or (has_caption and body.follows_gap[row - 1])
-    has_word_as_value = place < len(cells) and is_word(cells[place])
+    has_word_as_value = any(is_word(cell) for cell in _at(cells, wanted.places(names)))
     return bool(follows_gap or (len(words) > 1 and (has_caption or has_word_as_value)))
+
+
+def _at(cells: list[str], places: Iterable[int]) -> list[str]:
+    return [cells[place] for place in places if place < len(cells)]
 
 
 def _is_caption(body: Grid, row: int) -> bool:

@@ -27,6 +27,7 @@ Source: TypeAlias = Literal["text", "workbook", "typed"]  # "typed" is Parquet, 
 SAMPLE = 500
 _SAMPLE_CELLS = 100_000
 _LONGEST_KNOWN_NAME = 200
+_LONGEST_NUMBER = 2000
 _NUMBERED = re.compile(r"(?P<name>.*)\[(?P<number>[1-9]\d{0,5})\]", re.DOTALL)
 _PACKAGE_OF_EXTRA = {"excel": "openpyxl", "parquet": "pyarrow"}
 
@@ -113,11 +114,13 @@ def blank(cells: Cells) -> Bools:
 
 def is_number(text: str) -> bool:
     """Recognise a number, perhaps written as a bound or with stars."""
-    return not means_missing(text) and not is_word(text)
+    return not is_word(text) and not means_missing(text)
 
 
 def is_word(text: str) -> bool:
     """Recognise text that is neither a number nor a way to write an empty cell, as NA is."""
+    if len(text) > _LONGEST_NUMBER:  # a long note would take long to parse
+        return True
     _, mark = parse_figure(text)
     return mark == Mark.UNREADABLE
 

@@ -53,6 +53,9 @@ def in_three_formats(content):
         ("first-table-lost.xlsx", "rows 1 and 7", ["+--", "--"]),
         ("subheader.xlsx", "'p-value raw', 'p-value FDR-adjusted'", ["+--"]),
         ("upper-header.xlsx", "('Bonferroni p') are not p-values", []),
+        ("spaces.txt", "'LOG10P', 'CHROM', 'GENPOS'", ["-+"]),
+        ("suggestion.csv", "--p 'p.value_elim'", ["+-"]),
+        ("log.tsv", "--minus-log10", ["+-"]),
         ("same-name.xlsx", "'Crude p', 'Full model p'", ["+-"]),
         ("superscript.xlsx", "row 2: '0.001⁹'", []),
     ],
@@ -105,6 +108,7 @@ FIRST = "name,lift,p\na,0.5,0.0001\nb,0.2,0.6\n"
         "name,p,lift\nc,0.7,0.0001\n",
         "\nMore tests\nterm,se,z,p\nc,1,0.0001,0.7\n",
         "\nterm,p\nc,0.7\n",
+        "\nterm,p,1\nc,0.7,0.0001\n",
         "More tests\nterm,Pr(>F),\nc,0.7,0.0001\n",
     ],
 )
@@ -190,7 +194,13 @@ def test_either_of_two_columns_can_be_chosen(command, refusal, header, names):
 
 
 @pytest.mark.parametrize(
-    "header", [",,FDR,\ngene,x,p,y\n", ",Holm,,Other\ngene,x,p,y\n", "gene,x,p,y\n,,adjusted,\n"]
+    "header",
+    [
+        ",,FDR,\ngene,x,p,y\n",
+        ",Holm,,Other\ngene,x,p,y\n",
+        "gene,x,p,y\n,,adjusted,\n",
+        "gene,x,Corrected,y\n,,p,\n",
+    ],
 )
 def test_adjusted_values_are_known_by_either_row(refusal, header):
     for content in in_three_formats(header + "A,1.5,0.001,2\nB,1.5,0.6,3\n"):
@@ -210,6 +220,39 @@ def test_other_labels_leave_the_values_their_name(command, header):
     for content in in_three_formats(header + "A,1.5,2,0.0001\nB,1.5,3,0.6\n"):
         done = command(content)
         assert (rejections(done), done.said) == ("+-", "")
+
+
+def test_a_batch_is_found_in_the_upper_row(command):
+    for content in in_three_formats("gene,batch,Wilcoxon\n,,p\nA,1,0.7\nB,1,0.7\n"):
+        assert command(content, "--method=lord", "--set=pi=0.5").thresholds == [0.0125, 0.0125]
+
+
+def test_the_details_of_an_export_are_no_table(command):
+    for content in in_three_formats("Run,Checkout\nTest,two-sided p\nTraffic,0.5\n\n" + FIRST):
+        assert rejections(command(content)) == "+-"
+
+
+def test_a_file_with_both_decimal_marks(command):
+    content = "batch;lift;p\n1.200;0,5;0.7\n950;0,25;0.7\n"
+    flags = ["--method=lord", "--set=pi=0.5"]
+    assert "--decimal ," in command(content, *flags).said
+    done = command(content, *flags, "--decimal", ",")
+    assert (done.thresholds, done.said) == ([0.0125, 0.025], "")
+
+
+def test_adjusted_logarithms_get_no_advice(refusal):
+    assert suggestions(refusal("gene,neg_log10_padj\nA,8.2\nB,0.2\n")) == []
+
+
+@pytest.mark.parametrize(("name", "bound"), [("zeros", "<0.005"), ("five-decimals", "<0.000005")])
+def test_rounded_zeros_are_told_their_bound(command, name, bound):
+    assert repr(bound) in command(FILES / f"{name}.csv").said
+
+
+def test_footnote_marks_are_read(command):
+    done = command(FILES / "footnote-mark.xlsx")
+    assert done.cells["p"].tolist() == ["0.03a", ".000b", "0.6"]
+    assert done.thresholds == command("p\n0.03\n0.0005\n0.6\n").thresholds
 
 
 def test_a_flag_chooses_among_other_columns_of_one_name(command):
