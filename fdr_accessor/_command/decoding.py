@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from itertools import islice
+from itertools import filterfalse
 from typing import BinaryIO
 
 from fdr_accessor._command.lines import Lines, read_lines
@@ -42,7 +42,7 @@ def decode(file: BinaryIO, encoding: str | None) -> tuple[Lines, bool]:
 
     lines = _read(file, "utf-8", errors="surrogateescape")
     # Most of a table is digits, among which the few telling lines would be lost.
-    telling = [text for text in lines.texts if not text.isascii()]
+    telling = list(filterfalse(str.isascii, lines.texts))
     letters = "".join(telling)
     strays = _STRAY.subn("", letters)[1]
     if not strays:
@@ -51,7 +51,7 @@ def decode(file: BinaryIO, encoding: str | None) -> tuple[Lines, bool]:
     if proper >= strays or head.startswith(codecs.BOM_UTF8):  # rows from two sources
         return _with_western_strays(lines), True
 
-    encoding = _guess("".join(islice(telling, 2000)).encode(errors="surrogateescape"))
+    encoding = _guess("".join(telling[:2000]).encode(errors="surrogateescape"))
     lines = _read_strictly(file, encoding)
     number, text = _first_line_with(lines, _NOT_ASCII) or (1, "")
     warn(

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdr_accessor._command import aligned, header, layout, limits, other_tables
+from fdr_accessor._command import aligned, header, layout, other_tables
 from fdr_accessor._command.grid import Row, dropped
 from fdr_accessor._command.header import FileHeader, extent
-from fdr_accessor._command.lines import Lines
+from fdr_accessor._command.lines import SEPARATORS, Lines
 from fdr_accessor._command.request import Hints
 from fdr_accessor._command.splitting import ALIGNED, split, split_roughly
 from fdr_accessor._command.table import SAMPLE, FileTable, Wanted, is_number
 
-_SEPARATORS = ("\t", ",", ";", "|")
-_SPACES = (" ", ALIGNED)
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n?', re.IGNORECASE)
 _SAMPLE_LETTERS = 2**21
 # Below the legend of its stars, R prints figures such as "AIC: 25.3" and remarks in brackets.
@@ -110,7 +108,7 @@ def _choose(lines: Lines, sep: str | None, hints: Hints, wanted: Wanted) -> _Tri
     if sep == " ":
         trials = _try_spaces(sample, hints, wanted)
     else:
-        trials = _try_each((sep,) if sep else _SEPARATORS, sample, hints, wanted)
+        trials = _try_each((sep,) if sep else SEPARATORS, sample, hints, wanted)
     if not trials:
         if hints.skip:
             raise ValueError("The file is empty below the lines that --skip leaves out.")
@@ -142,8 +140,6 @@ def _try_each(seps: tuple[str, ...], sample: Lines, hints: Hints, wanted: Wanted
     trials = []
     for sep in seps:
         rows = split_roughly(sample, sep) if len(sample) else []
-        if rows and sep != " ":  # before a search that would look at each cell
-            limits.check_columns(len(rows[0].cells))
         found = header.find(rows, hints, wanted)
         if found:
             trials.append(_Trial(sep, rows, found))
@@ -154,7 +150,6 @@ def _try_spaces(sample: Lines, hints: Hints, wanted: Wanted) -> list[_Trial]:
     """Try a cut at every space, and a cut into columns that are lined up."""
     if not len(sample):
         return []
-    limits.check_columns(len(sample.texts[0].split()))
     trials = _try_each((" ",), sample, hints, wanted)
     sample = _without_dropped(sample, hints)
     first = 0 if hints.skip is not None else aligned.find_start(sample.texts, wanted)

@@ -118,7 +118,7 @@ def _without_ornaments(body: Grid, header_rows: list[list[str]]) -> Grid:
         last = extent(names) - 1
         if is_number(names[last]):
             continue
-        for row in np.flatnonzero(body.column(last) == names[last]):
+        for row in np.flatnonzero(body.column(last) == names[last]).tolist():
             if [cell.lstrip("\ufeff") for cell in body.texts(row)] == names:
                 is_kept[row] = False
     return body.take(is_kept)

@@ -8,11 +8,12 @@ from typing import TextIO
 import numpy as np
 
 from fdr_accessor._arrays.types import Bools, Ints
-from fdr_accessor._command import formats
-from fdr_accessor._command.limits import BLOCK
+from fdr_accessor._command import formats, limits
 
+SEPARATORS = ("\t", ",", ";", "|")  # those that are found without a flag
+_QUOTED = re.compile('"[^"]*"')
 # An empty row holds only these. A spreadsheet may export a million such rows below a table.
-_FILLER = " \t\r\n,;|"
+_FILLER = " \r\n" + "".join(SEPARATORS)
 _WITHOUT_FILLER = str.maketrans("", "", _FILLER)
 _CONTENT = re.compile(f"[^{_FILLER}][^\r\n]*(?:\r\n?|\n)?")
 
@@ -29,6 +30,8 @@ class Lines:
 
     def starting_at(self, number: int) -> "Lines":
         first = int(np.searchsorted(self.numbers, number))
+        if first == 0:  # spares a copy
+            return self
         return Lines(self.texts[first:], self.numbers[first:])
 
     def head(self, count: int) -> "Lines":
@@ -44,7 +47,7 @@ def read_lines(file: TextIO) -> Lines:
     numbers = [np.zeros(0, dtype=np.int64)]
     next_number = 1
     quotes = 0
-    while block := file.read(BLOCK) + file.readline():
+    while block := file.read(limits.BLOCK) + file.readline():
         if next_number == 1:
             block = block.lstrip("\ufeff")
             formats.refuse_by_text(block[:4000])
@@ -53,6 +56,8 @@ def read_lines(file: TextIO) -> Lines:
         if filled is None:
             block_texts = io.StringIO(block, newline="").readlines()
             filled = Lines(block_texts, np.arange(len(block_texts)))
+        if filled.texts and not texts:
+            _check_first_row(filled.texts)
         texts += filled.texts
         numbers.append(filled.numbers + next_number)
         next_number += _count_breaks(block)
@@ -62,8 +67,22 @@ def read_lines(file: TextIO) -> Lines:
     return Lines(texts, np.concatenate(numbers))
 
 
+def _check_first_row(texts: list[str]) -> None:
+    """Refuse a table with too many columns now, before all its lines are in memory."""
+    # A title has one cell, unless spaces separate the columns.
+    top = texts[:3]
+    first = next((text for text in top if any(sep in text for sep in SEPARATORS)), top[0])
+    if len(first) <= limits.MOST_COLUMNS:
+        return
+    sep = max(SEPARATORS, key=first.count)
+    if sep in first:
+        limits.check_columns(_QUOTED.sub("", first).count(sep) + 1)
+    else:
+        limits.check_columns(len(_QUOTED.sub("x", first).split()))
+
+
 def _is_mostly_filler(block: str) -> bool:
-    if len(block) < BLOCK / 10:
+    if len(block) < limits.BLOCK / 10:
         return False
     glimpse = block[:: len(block) // 1000 | 1]
     return len(glimpse.translate(_WITHOUT_FILLER)) < len(glimpse) / 4

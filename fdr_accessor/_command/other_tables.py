@@ -108,8 +108,10 @@ def check_below(body: Grid, names: list[str], line: int, wanted: Wanted, noun: s
 
 def _are_numbers(cells: Cells) -> Bools:
     values = cells.tolist()
-    with suppress(TypeError, ValueError):  # the usual case, and much the quickest
-        return ~np.isnan(np.fromiter(map(float, values), np.float64, len(values)))
+    with suppress(TypeError):  # the usual case, and much the quickest: digits, or nothing
+        letters = "".join(values).replace("NA", "").encode()
+        if not letters.translate(None, b"0123456789.,eE+-"):
+            return (cells != "") & (cells != "NA")
     answers = {cell: is_number(as_text(cell)) for cell in set(values)}
     return np.array([answers[cell] for cell in values], dtype=bool)
 

@@ -134,7 +134,7 @@ def _warn_of_swallowed_rows(grid: Grid, lines: Lines, sep: str) -> None:
     """Two stray quotes, such as ditto marks, make one cell of all the rows between them."""
     separators = grid.widths[0] - 1
     starts = np.searchsorted(lines.numbers, grid.lines)
-    for row in np.flatnonzero(np.diff(starts, append=len(lines)) > 1):
+    for row in np.flatnonzero(np.diff(starts, append=len(lines)) > 1).tolist():
         text = "".join(grid.texts(row))
         breaks = text.count("\n") + text.count("\r") - text.count("\r\n")
         own_lines = lines.texts[starts[row] : starts[row] + breaks + 1]

@@ -20,6 +20,7 @@ from tests.command.samples import CSV, TESTS, patched, workbook
 MIB = 2**20
 MOST_MEMORY = 2048 * MIB  # of address space, of which the libraries reserve much that is not used
 MOST_SECONDS = 90
+SHORT_ROW = "<row>" + "<c><v>0.5</v></c>" * 4 + "</row>"
 
 
 def packed(block, mebibytes, start=b""):
@@ -81,7 +82,9 @@ FILES = {
     "sheet with a space and a merge": lambda: sheet_with(space_at("Z") + merged("F1:G1")),
     "sheet with E1:XFD1048576 merged": lambda: sheet_with("</sheetData>" + merged("E1:XFD1048576")),
     "sheet with row 2,000,000,000": lambda: sheet_with('<row r="2000000000"/></sheetData>'),
+    "sheet with 1,048,577 rows": lambda: sheet_with(SHORT_ROW * 1_048_570 + "</sheetData>"),
     "gz of 6.7 GB of rows": lambda: packed(b"0.5\n", 6400, b"p\n"),
+    "gz of 3 GB of wide rows": lambda: packed(b"1," * 262_143 + b"1\n", 3000, wide(262_144)),
     "gz of 268 MB in one line": lambda: packed(b"0", 256),
     "gz of 268 MB of empty lines": lambda: packed(b"\n", 256, CSV.encode()),
     "gz of 268 MB of empty cells": lambda: packed(b",,,\n", 256, CSV.encode()),
