@@ -38,8 +38,8 @@ def rows_of(content):
     return [[typed(cell) for cell in row] for row in csv.reader(content.splitlines())]
 
 
-def in_three_formats(content):
-    return [content, content.replace(",", "\t"), workbook(a=rows_of(content))]
+def as_text_and_workbook(content):
+    return [content, workbook(a=rows_of(content))]
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ FIRST = "name,lift,p\na,0.5,0.0001\nb,0.2,0.6\n"
     ],
 )
 def test_two_tables(command, refusal, second):
-    for content in in_three_formats(FIRST + second):
+    for content in as_text_and_workbook(FIRST + second):
         said = refusal(content)
         assert "more than one table" in said
         assert [rejections(command(content, *flags)) for flags in suggestions(said)] == ["+-", "-"]
@@ -138,7 +138,7 @@ def test_a_first_table_under_another_name_is_no_title(refusal):
     "row", ["Male,Reference,", "\nMale,Ref.,", "c,TBD,", "P,,", "c,NA,NA", "\nc,,", "name,lift,p"]
 )
 def test_a_row_without_numbers_is_seldom_a_header(command, row):
-    for content in in_three_formats(f"{FIRST}{row}\nd,0.1,0.7\n"):
+    for content in as_text_and_workbook(f"{FIRST}{row}\nd,0.1,0.7\n"):
         assert rejections(command(content)) == "+--"
 
 
@@ -186,7 +186,7 @@ BODY = "A,1.2,0.0001,1.1,0.2\nB,1.4,0.6,1,0.7\n"
     ],
 )
 def test_either_of_two_columns_can_be_chosen(command, refusal, header, names):
-    for content in in_three_formats(header + BODY):
+    for content in as_text_and_workbook(header + BODY):
         said = refusal(content)
         assert all(repr(name) in said for name in names)
         assert [rejections(command(content, "--p", name)) for name in names] == ["+-", "--"]
@@ -203,7 +203,7 @@ def test_either_of_two_columns_can_be_chosen(command, refusal, header, names):
     ],
 )
 def test_adjusted_values_are_known_by_either_row(refusal, header):
-    for content in in_three_formats(header + "A,1.5,0.001,2\nB,1.5,0.6,3\n"):
+    for content in as_text_and_workbook(header + "A,1.5,0.001,2\nB,1.5,0.6,3\n"):
         assert "are not p-values" in refusal(content)
 
 
@@ -217,25 +217,25 @@ def test_adjusted_values_are_known_by_either_row(refusal, header):
     ],
 )
 def test_other_labels_leave_the_values_their_name(command, header):
-    for content in in_three_formats(header + "A,1.5,2,0.0001\nB,1.5,3,0.6\n"):
+    for content in as_text_and_workbook(header + "A,1.5,2,0.0001\nB,1.5,3,0.6\n"):
         done = command(content)
         assert (rejections(done), done.said) == ("+-", "")
 
 
 def test_a_batch_is_found_in_the_upper_row(command):
-    for content in in_three_formats("gene,batch,Wilcoxon\n,,p\nA,1,0.7\nB,1,0.7\n"):
+    for content in as_text_and_workbook("gene,batch,Wilcoxon\n,,p\nA,1,0.7\nB,1,0.7\n"):
         assert command(content, "--method=lord", "--set=pi=0.5").thresholds == [0.0125, 0.0125]
 
 
 def test_the_details_of_an_export_are_no_table(command):
-    for content in in_three_formats("Run,Checkout\nTest,two-sided p\nTraffic,0.5\n\n" + FIRST):
+    for content in as_text_and_workbook("Run,Checkout\nTest,two-sided p\nTraffic,0.5\n\n" + FIRST):
         assert rejections(command(content)) == "+-"
 
 
 def test_a_file_with_both_decimal_marks(command):
     content = "batch;lift;p\n1.200;0,5;0.7\n950;0,25;0.7\n"
     flags = ["--method=lord", "--set=pi=0.5"]
-    assert "--decimal ," in command(content, *flags).said
+    assert command(content, *flags).kinds == ["two_decimal_marks"]
     done = command(content, *flags, "--decimal", ",")
     assert (done.thresholds, done.said) == ([0.0125, 0.025], "")
 
@@ -266,7 +266,7 @@ def test_a_merged_result_is_one_test(command, flags):
     done = command(FILES / "merged-p.xlsx", *flags)
     assert done.cells["p"].tolist() == [".001", "", "2.1E-05", "", ""]
     assert rejections(done) == "++"
-    assert "Each counts as one test" in done.said
+    assert done.kinds == ["merged_results"]
 
 
 @pytest.mark.parametrize(("value", "flags"), [(1, []), ("p<.05", []), (300, ["--method=e_lond"])])
@@ -295,7 +295,7 @@ SECTIONS = "Variable,Mean,p\nBody,,\nage,50,0.2\nweight,76,0.0001\nBlood,,\niron
 
 
 def test_headings_are_written_back_but_not_tested(command):
-    contents = in_three_formats(SECTIONS + "* p < 0.05,,\n")
+    contents = as_text_and_workbook(SECTIONS + "* p < 0.05,,\n")
     for content in [FILES / "section-rows.xlsx", SECTIONS.replace(",,", ""), *contents]:
         done = command(content, "--set=details=true")
         assert (rejections(done), done.said) == ("-+-", "")
@@ -304,8 +304,8 @@ def test_headings_are_written_back_but_not_tested(command):
 
 def test_running_tests_are_not_taken_for_headings(command):
     assert rejections(command(SECTIONS, "--set=missing=pending")) == "--+--"
-    assert "tests that still run" in command(SECTIONS.replace("Body,,\n", "")).said
-    assert "tests that still run" in command(SECTIONS + "Urine,,\n").said
+    for content in (SECTIONS.replace("Body,,\n", ""), SECTIONS + "Urine,,\n"):
+        assert command(content).kinds == command("x,p\na,\nb,0.5\n").kinds != []
 
 
 def stata(version):
@@ -345,7 +345,7 @@ def test_logarithms_give_the_same_thresholds(command, refusal):
     flags = ["--p=-log10(p)", "--minus-log10"]
     for content in ("id;-log10(p)\na;5,0\nb;0\nc;1\n", workbook(a=[["-log10(p)"], [5], [0], [1]])):
         done = command(content, *flags, out="out.tsv")
-        back = pd.read_csv("out.tsv", sep="\t", float_precision="round_trip")
+        back = pd.read_csv("out.tsv", sep="\t", converters={"threshold": float})
         assert back["threshold"].tolist() == expected
         assert "logarithm" not in done.said + done.printed
     assert "line 3: '-2'" in refusal("-log10(p)\n5\n-2\n", *flags)

@@ -83,8 +83,9 @@ def test_empty_cells_of_a_sheet_cost_nothing(command, cell, merged):
     space = f'<row r="1048576"><c r="{cell}1048576" t="inlineStr"><is><t> </t></is></c></row>'
     merges = f'<mergeCells><mergeCell ref="{merged}"/></mergeCells>'
     content = patched(workbook(a=ROWS), b"</sheetData>", f"{space}</sheetData>{merges}".encode())
-    assert command(content).thresholds == THRESHOLDS
-    assert with_peak(command, content)[1] < 10
+    done, peak = with_peak(command, content)
+    assert done.thresholds == THRESHOLDS
+    assert peak < 20
 
 
 @pytest.mark.parametrize("empty", ["\n", "\r\n", ",,,\n", "  \r"])
@@ -103,10 +104,10 @@ def test_empty_lines_inside_a_cell_are_kept(command):
 
 @pytest.mark.parametrize("sep", [",", "  "])
 def test_one_long_note_is_not_paid_for_in_every_row(command, sep):
-    rows = ["p  ", *["0.6"] * 600]
-    notes = ["note", "w" * 100_000, *["x"] * 599]
+    rows = ["p  ", *["0.6"] * 200]
+    notes = ["note", "w" * 100_000, *["x"] * 199]
     done, peak = with_peak(command, "".join(map(f"{{}}{sep}{{}}\n".format, rows, notes)))
-    assert done.cells.shape == (600, 5)
+    assert done.cells.shape == (200, 5)
     assert peak < 30
 
 

@@ -103,23 +103,23 @@ def test_the_same_thresholds(command, way):
 
 
 @pytest.mark.parametrize(
-    ("content", "warning"),
+    ("content", "kind"),
     [
-        (text(PLAIN, index=True, index_label=False, sep="\t"), "row name"),
-        (text(PLAIN, index=True, index_label=False, sep=" "), "row name"),
-        (CSV.replace("114", "#114"), "looks like a comment"),
-        (CSV.replace(",9,", ",9.1,").replace(",950,", ",950.10,"), "950.10 is 950.1"),
-        (CSV + "\nSource: our own tests\n", "end above line 9"),
-        (text(PLAIN.iloc[:, 1:]) + "Exported on Monday,\n", "end above line 8"),
-        (text(PLAIN.assign(note=[*"abcd", "", "f"])).replace(",\n", "\n"), "line 6 has 3"),
-        (CSV.encode().replace("ñ".encode(), b"\xf1"), "first in line 7"),
-        (CSV.replace("216", "Total"), "Line 7 ('Total, señal, 950, 0.47') looks like a total"),
+        (text(PLAIN, index=True, index_label=False, sep="\t"), "row_names"),
+        (text(PLAIN, index=True, index_label=False, sep=" "), "row_names"),
+        (CSV.replace("114", "#114"), "comment_row"),
+        (CSV.replace(",9,", ",9.1,").replace(",950,", ",950.10,"), "labels_as_numbers"),
+        (CSV + "\nSource: our own tests\n", "note_below"),
+        (text(PLAIN.iloc[:, 1:]) + "Exported on Monday,\n", "note_below"),
+        (text(PLAIN.assign(note=[*"abcd", "", "f"])).replace(",\n", "\n"), "short_lines"),
+        (CSV.encode().replace("ñ".encode(), b"\xf1"), "mixed_encoding"),
+        (CSV.replace("216", "Total"), "total_row"),
     ],
 )
-def test_a_guess_is_told(command, content, warning):
+def test_a_guess_is_told(command, content, kind):
     done = command(content)
     assert done.thresholds == THRESHOLDS
-    assert warning in done.said
+    assert kind in done.kinds
 
 
 @pytest.mark.parametrize(
@@ -166,8 +166,7 @@ def test_a_named_column_marks_the_header(command):
 
 
 def test_rows_that_quotes_have_joined_are_told(command):
-    said = command('name,p\na,0.1\n",0.2\nc,0.3\n",0.4\n').said
-    assert "Quotes join lines 3 to 5" in said
+    assert command('name,p\na,0.1\n",0.2\nc,0.3\n",0.4\n').kinds == ["joined_lines"]
 
 
 @pytest.mark.parametrize(

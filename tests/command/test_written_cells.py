@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.command.samples import patched, saved, text, workbook
+from tests.command.samples import FILES, patched, saved, text, workbook
 
 openpyxl = pytest.importorskip("openpyxl")
 pa = pytest.importorskip("pyarrow")
@@ -32,7 +32,16 @@ def test_escapes_count_towards_the_length_of_a_cell(refusal):
     assert "too long" in refusal("note,p\n" + "\x1b" * 5000 + ",0.5\n", out="out.xlsx")
 
 
-def test_shared_text_is_read_as_a_spreadsheet_shows_it(command):
+def test_a_workbook_of_another_program(command):
+    """XlsxWriter wrote it. As Excel does, it keeps all text in one shared list."""
+    assert command(FILES / "shared-text.xlsx").cells.iloc[:, :4].to_numpy().tolist() == [
+        ["a\rb", "2024-03-01", "2", "2.1×10⁻⁵"],
+        ["m2", "2024-03-02", "4", "0.6"],
+        ["_x0041_", "2024-03-03", "6", "0.7"],
+    ]
+
+
+def test_text_in_runs_is_read_as_a_spreadsheet_shows_it(command):
     content = workbook(a=[["note", "p"], ["CELL", 0.5]])
     shown = b"<r><t>R</t></r><r><rPr><vertAlign val='superscript'/></rPr><t>2</t></r>"
     shown += b"<r><t>_x000D__xD83D__xDE00_</t></r><rPh><t>reading aid</t></rPh>"
@@ -62,7 +71,7 @@ def test_formulas_that_give_zero_keep_it(command):
     content = workbook(a=[["change", "p"], ["=B2-B2", 0.5]])
     done = command(patched(content, b"</f>", b"</f><v>0</v></c><c r='Z2'>"))
     assert done.cells["change"].tolist() == ["0"]
-    assert "formulas give 0, first in A2" in done.said
+    assert done.kinds == ["formulas_all_zero"]
 
 
 ARROW = {
@@ -125,7 +134,7 @@ def test_text_becomes_a_number_only_if_no_digit_is_lost(command, cell, is_number
 def test_a_cell_that_a_spreadsheet_would_run(command, cell):
     done = command(f"note,p\nplain,0.5\n{cell},0.5\n")
     assert done.cells["note"][1] == cell
-    assert "would run" in done.said and ".xlsx" in done.said
+    assert done.kinds == ["formula_in_text"]
     assert command(f"note,p\n{cell},0.5\n", out="out.xlsx").said == ""
 
 
