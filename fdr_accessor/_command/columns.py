@@ -68,13 +68,17 @@ def typed(
     wanted: Wanted,
     options: Mapping[str, Option],
     ids: Sequence[str],
+    figures: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Type the values, and the metadata as read_csv would. Ids and streams are text."""
+    """Type the values, and the metadata as read_csv would. Ids and streams are text.
+
+    `figures` name the columns of counts and means, which then stand in place of the values.
+    """
     names = table.names
-    values = set(wanted.places(names))
+    values = places(table, figures) if figures else set(wanted.places(names))
     streams = places(table, names_in(options.get("by")))
-    metadata = _playing(table, options, {*ROLES, *PER_TEST}) - values
-    times = _playing(table, options, {"time", "end"})
+    metadata = _playing(table, options, {*ROLES, *PER_TEST, "look"}) - values
+    times = _playing(table, options, {"time", "end", "look"})
     labels = (streams | places(table, ids)) - metadata - values
 
     columns = {place: table.cells.iloc[:, place] for place in values | metadata | labels}
@@ -83,7 +87,7 @@ def typed(
         if hints.decimal is None:
             check_two_marks(table, sorted(metadata))
         for place in values:
-            if wanted.role == "p" and not hints.minus_log10:
+            if wanted.role == "p" and not (hints.minus_log10 or figures):
                 columns[place] = _plain_pvalues(columns[place])
             else:
                 columns[place] = with_decimal_points(columns[place], mark)
@@ -94,7 +98,7 @@ def typed(
             columns[place] = _as_labels(columns[place])
     if hints.dates:
         for place in times:
-            columns[place] = _as_dates(Column(names[place], columns[place]), hints.dates)
+            columns[place] = as_dates(Column(names[place], columns[place]), hints.dates)
     if table.source != "typed":
         for place in sorted(_playing(table, options, {"batch"})):
             if columns[place].dtype == np.float64:
@@ -201,7 +205,7 @@ def _infer(cells: pd.Series, is_time: bool) -> pd.Series:
     return found
 
 
-def _as_dates(column: Column, order: str) -> pd.Series:
+def as_dates(column: Column, order: str | None) -> pd.Series:
     """Read text as dates in the order of --dates. Anything else is left for the method."""
     if column.cells.dtype.kind not in "OU":
         return column.cells

@@ -26,6 +26,12 @@ _FIRST_FLAGS = (
     "--drop",
 )
 
+# The arguments of `versus_control`.
+COUNTS = (
+    *("alternative", "n", "events", "mean", "sd", "variance"),
+    *("experiment", "arm", "control", "share"),
+)
+
 LAST_ROW = range(-1, 0)  # what --drop makes of "last"
 
 
@@ -44,6 +50,16 @@ class Hints:
 
 
 @dataclass(frozen=True)
+class CorrectionFlags:
+    """What --correct is to do, beside taking the file's values. Ids are as they were typed."""
+
+    reason: str
+    remove: list[str]
+    rename: list[str]  # each is OLD=NEW
+    dry_run: bool
+
+
+@dataclass(frozen=True)
 class Request:
     """The checked flags of one run."""
 
@@ -54,16 +70,21 @@ class Request:
     method: str | None
     options: dict[str, Option]  # only those that were given; "p" may name e-values
     hints: Hints
+    counts: dict[str, list[str]]
+    look: str | None
+    cancel: list[str]
+    correction: CorrectionFlags | None
+    report: str | None
+    per: str | None
 
 
 def parse(argv: Sequence[str] | None) -> Request:
     """Read the command line. A wrong flag prints the usage and exits with status 2."""
     parser = _parser()
     given = parser.parse_args(_spelled_out(sys.argv[1:] if argv is None else argv))
-    if given.id and given.logbook is None:
-        parser.error("--id names the tests of a logbook: give --logbook FILE too")
-    if given.logbook is not None and given.file is None:
-        parser.error("--logbook needs a FILE of tests")
+    problem = _find_conflict(given)
+    if problem:
+        parser.error(problem)
 
     options: dict[str, Option] = {}
     for name in ("alpha", "p", "batch", "time", "by"):
@@ -87,6 +108,12 @@ def parse(argv: Sequence[str] | None) -> Request:
         drop=tuple(given.drop),
         minus_log10=given.minus_log10,
     )
+    counts: dict[str, list[str]] = {}
+    for name, text in given.counts:
+        counts.setdefault(name, []).append(text)
+    correction = None
+    if given.correct is not None:
+        correction = CorrectionFlags(given.correct, given.remove, given.rename, given.dry_run)
     return Request(
         file=given.file,
         out=given.out,
@@ -95,7 +122,44 @@ def parse(argv: Sequence[str] | None) -> Request:
         method=given.method,
         options=options,
         hints=hints,
+        counts=counts,
+        look=given.look,
+        cancel=given.cancel,
+        correction=correction,
+        report=given.report,
+        per=given.per,
     )
+
+
+def _find_conflict(given: argparse.Namespace) -> str | None:
+    """Say which flag lacks another that it needs, or cannot go with one that is there."""
+    is_correction = given.correct is not None
+    if given.logbook is None:
+        if given.id:
+            return "--id names the tests of a logbook: give --logbook FILE too"
+        if given.look or given.cancel or is_correction:
+            return "--look, --cancel and --correct work on a logbook: give --logbook FILE too"
+    if (given.remove or given.rename or given.dry_run) and not is_correction:
+        return "--remove, --rename and --dry-run are parts of a correction: add --correct REASON"
+    if is_correction and given.cancel:
+        return "--correct and --cancel are two steps: run them one after the other"
+    if is_correction and given.out:
+        return "--correct prints what changed: for --out, run the command again without it"
+    if given.dry_run and given.report:
+        return "--dry-run changes nothing, so it writes no --report"
+    if given.counts and (given.p or given.minus_log10):
+        return "--counts makes the p-values: leave --p and --minus-log10 out"
+    if given.file is not None:
+        return None
+
+    if given.counts:
+        return "--counts needs a FILE of counts"
+    if is_correction and not (given.remove or given.rename):
+        return "--correct needs a FILE with the right values, or --remove or --rename"
+    needs_no_file = is_correction or given.cancel or given.report
+    if given.logbook is not None and (given.out or not needs_no_file):
+        return "--logbook needs a FILE of tests"
+    return None
 
 
 def _spelled_out(argv: Sequence[str]) -> list[str]:
@@ -120,13 +184,15 @@ def _one_or_all(given: Option) -> Option:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m fdr_accessor",
+        prog="fdr-accessor",
         description="Decide which tests in a table of p-values are discoveries, with online "
         "control of the false discovery rate.",
     )
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="CSV, TSV, Excel or Parquet; by default an example")
     add("--out", metavar="FILE", help="write the result as .csv, .tsv, .xlsx or .parquet")
+    add("--report", metavar="FILE", help="write one HTML page about the result")
+    add("--per", metavar="COLUMN", help="count the discoveries for each value of this column")
 
     add = parser.add_argument_group("the test").add_argument
     add("--method", choices=list(METHODS), metavar="NAME", help="saffron, or one of: %(choices)s")
@@ -145,9 +211,34 @@ def _parser() -> argparse.ArgumentParser:
         help="any other argument of the method, such as lag=2",
     )
 
+    add = parser.add_argument_group("a table of counts or means, without p-values").add_argument
+    add(
+        "--counts",
+        metavar="NAME=VALUE",
+        type=_counts_argument,
+        action="append",
+        default=[],
+        help=f"compare variants with their controls; NAME is one of: {', '.join(COUNTS)}",
+    )
+
     add = parser.add_argument_group("a table that is tested again as it grows").add_argument
     add("--logbook", metavar="FILE", help="remember every test here, so that none is tested twice")
     add("--id", metavar="COLUMN", action="append", default=[], help="what names each test")
+    add("--look", metavar="COLUMN", help="when running tests were looked at")
+    add("--cancel", metavar="ID", action="append", default=[], help="give up a running test")
+
+    add = parser.add_argument_group("to mend a mistake in a logbook").add_argument
+    add("--correct", metavar="REASON", help="take recorded tests' values from FILE, and replay")
+    add("--remove", metavar="ID", action="append", default=[], help="strike a row that was no test")
+    add(
+        "--rename",
+        metavar="OLD=NEW",
+        type=_renaming,
+        action="append",
+        default=[],
+        help="change an id",
+    )
+    add("--dry-run", action="store_true", help="only show what the correction would change")
 
     add = parser.add_argument_group("to overrule a guess about the file").add_argument
     add("--sep", type=_separator, help="the separator, such as ';', tab or space")
@@ -172,6 +263,21 @@ def _option(text: str) -> tuple[str, Option]:
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, as in lag=2, not {show(text)}")
     return name, parse_value(value)
+
+
+def _counts_argument(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if name not in COUNTS or not value:
+        raise argparse.ArgumentTypeError(
+            f"write NAME=VALUE, as in n=users, not {show(text)}. The names are {', '.join(COUNTS)}"
+        )
+    return name, value
+
+
+def _renaming(text: str) -> str:
+    if "=" not in text.strip("="):
+        raise argparse.ArgumentTypeError(f"write OLD=NEW, as in 2-Sep=SEPT2, not {show(text)}")
+    return text
 
 
 def parse_value(text: str) -> Option:

@@ -1,23 +1,24 @@
 """Decisions from a logbook, which remembers the settings and every test."""
 
-import re
 import tempfile
-import unicodedata
 from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
-from fdr_accessor._accessor import OnlineFDRAccessor
-from fdr_accessor._command import columns
-from fdr_accessor._command.deciding import Decider, Decisions
+from fdr_accessor._command import book_labels, columns, counting
+from fdr_accessor._command.book_labels import column_named
+from fdr_accessor._command.deciding import Decider, Decisions, new_columns
 from fdr_accessor._command.request import Request
-from fdr_accessor._command.table import FileTable, find
+from fdr_accessor._command.table import FileTable
 from fdr_accessor._command.writing import is_same_file
 from fdr_accessor._logbook import for_command
 from fdr_accessor._logbook.book import Logbook
-from fdr_accessor._messages import collect_notices, name_row, show
-
-_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")  # as Python writes one, and within 64 bits
+from fdr_accessor._logbook.for_command import SavedBook
+from fdr_accessor._logbook.records import EFFECT_COLUMNS
+from fdr_accessor._messages import collect_notices, show
+from fdr_accessor._table.record import records
 
 
 class Syncer(Decider):
@@ -26,10 +27,11 @@ class Syncer(Decider):
     Flags that are left out are the book's own. Those that are given must match it.
     """
 
-    def __init__(self, request: Request, path: str) -> None:
+    def __init__(self, request: Request, path: str, changes: list[str]) -> None:
         if request.file and is_same_file(path, request.file):
             raise ValueError("--logbook names the table itself. Name another file.")
         self.path = path
+        self.changes = changes  # what this run has done to the book, in sentences
 
         # These options belong to one run. The book remembers all the others.
         options = dict(request.options)
@@ -40,115 +42,174 @@ class Syncer(Decider):
         if not isinstance(timeout, int | float):
             raise TypeError(f"timeout must be a number of seconds, not {show(timeout)}.")
         self.timeout = timeout
+        request = replace(request, options=options)
 
-        method = request.method
-        self.ids = request.id
-        header = for_command.describe(path, timeout)
-        self.is_new = header is None
-        if header is not None:
-            method = method or header.method
-            self.ids = self.ids or [str(name) for name in header.id]
-            if method == header.method:
-                options = header.options | options
-        elif not self.ids:
+        saved = for_command.describe(path, timeout)
+        self.is_new = saved is None
+        if saved is not None:
+            request = _with_saved_flags(request, saved)
+        elif request.correction or request.cancel or request.file is None:
+            raise ValueError(f"There is no logbook {path!r}. Check the name after --logbook.")
+        elif not request.id:
             raise ValueError(f"There is no logbook {path!r} yet. To create it, add --id COLUMN.")
-        if options.get("p") == columns.CONVERTED:
-            raise ValueError(
-                "The logbook's p-values were read from logarithms. Name their column with --p, "
-                "and pass --minus-log10."
-            )
-
-        super().__init__(method, options, request.hints)
-        self.labels = [*self.ids, *self.labels]
+        super().__init__(request)
         self.expects_pending = True
 
+    @property
+    def test_names(self) -> None:
+        """A page names a book's tests by their ids of its own accord."""
+        return None
+
+    def open(self, path: str | None = None) -> Logbook:
+        return Logbook(
+            path or self.path,
+            self.method,
+            id=[*self.request.id],
+            look=self.request.look,
+            timeout=self.timeout,
+            **self.options,
+        )
+
     def decide(self, table: FileTable) -> Decisions:
-        frame = columns.typed(table, self.hints, self.wanted, self.options, self.ids)
-        if table.guessed_encoding:
-            _refuse_guessed_letters(table, columns.places(table, self.labels))
+        book_labels.refuse_guessed_letters(table, self.labels)
+        frame = self.prepare(table)
         if self.is_new:
             self._try_in_scratch_book(frame)
-        with self._open(self.path) as book:
+        with self.open() as book:
+            self.cancel(book)
             before = book.history()
-            self._spell_labels_as_recorded(frame, before)
+            self.spell_as_recorded(frame, table, before)
             result = book.sync(frame, **self.sync_options)
             after = book.history()
-        summary = OnlineFDRAccessor(after).summary()
-        return Decisions.of(result, f"{self._news(before, after)}\n\n{summary!r}")
+            self.changes.append(self._describe_sync(before, after))
+            for_command.remember(book, self._flags_to_remember())
 
-    def _open(self, path: str) -> Logbook:
-        return Logbook(path, self.method, id=[*self.ids], timeout=self.timeout, **self.options)
+        if self.counts:
+            result = counting.with_intervals(result)
+        added = new_columns(result, table)
+        if self.request.look:
+            # The look that decided a test may be one that the file no longer has.
+            added = [*self._columns_of_a_look(result, added), *added]
+        return Decisions(result, added, self._choose_reported(after, result), self.news())
+
+    def cancel(self, book: Logbook) -> None:
+        """Give up the tests that --cancel names: all of them, or none."""
+        if not self.request.cancel:
+            return
+        ids = [book_labels.typed_id(book, text, self.request.id) for text in self.request.cancel]
+        pending = set(book.pending.index)
+        # An id that is not pending goes first, so that its error comes before any change.
+        for id in sorted(dict.fromkeys(ids), key=lambda id: id in pending):
+            book.cancel(id)
+        self.changes.append(f"Cancelled tests: {len(pending.intersection(ids)):,}.")
+
+    def news(self) -> str:
+        created = " was created" if self.is_new else ""
+        return " ".join([f"Logbook {self.path!r}{created}.", *self.changes, "In all:"])
+
+    def whole_book(self, history: pd.DataFrame) -> pd.DataFrame:
+        """Make a history ready for the summary and the page."""
+        return counting.with_intervals(history) if self.counts else history
+
+    def spell_as_recorded(
+        self, frame: pd.DataFrame, table: FileTable, history: pd.DataFrame
+    ) -> None:
+        """Change the frame's ids, streams and batches, in place, to the book's own."""
+        (record,) = records(history).values()
+        batches = columns.names_in(record["columns"].get("batch"))
+        labels = [*self.request.id, *columns.names_in(self.options.get("by"))]
+        for name in dict.fromkeys([*labels, *batches]):
+            cells = column_named(frame, name)
+            recorded = column_named(history, name)
+            in_file = column_named(table.cells, name)
+            if cells is None or recorded is None:
+                continue
+            own_name = cells.name
+            # Ids are matched as text, whatever the book has.
+            is_dated_id = name in labels and recorded.dtype.kind == "M"
+            if in_file is not None and not is_dated_id:
+                in_file = in_file.loc[frame.index]
+                order = self.request.hints.dates
+                cells = book_labels.dates_as_recorded(cells, in_file, recorded, order)
+            if name in labels and cells.dtype == object:
+                cells = book_labels.as_recorded(cells, recorded)
+            frame[own_name] = cells
 
     def _try_in_scratch_book(self, frame: pd.DataFrame) -> None:
         """Raise any error now, so that bad input leaves no book with settings that were a slip."""
         with (
             tempfile.TemporaryDirectory() as folder,
             collect_notices(),  # the real sync gives them again
-            self._open(f"{folder}/trial.db") as trial,
+            self.open(f"{folder}/trial.db") as trial,
         ):
-            trial.sync(frame, **self.sync_options)
+            result = trial.sync(frame, **self.sync_options)
+            if self.counts:
+                counting.with_intervals(result)
 
-    def _spell_labels_as_recorded(self, frame: pd.DataFrame, history: pd.DataFrame) -> None:
-        """Change the frame's ids and streams, in place, to the book's own."""
-        own_names = [str(name) for name in frame.columns]
-        recorded_names = [str(name) for name in history.columns]
-        for name in self.labels:
-            places = zip(find(own_names, name), find(recorded_names, name), strict=False)
-            for own_place, recorded_place in places:
-                cells = frame.iloc[:, own_place]
-                if cells.dtype == object:
-                    frame[cells.name] = _as_recorded(cells, history.iloc[:, recorded_place])
+    def _flags_to_remember(self) -> dict[str, object]:
+        """Give the flags that say how this book's files are read."""
+        flags: dict[str, object] = {}
+        if self.request.hints.dates:
+            flags["dates"] = self.request.hints.dates
+        if self.request.hints.minus_log10:
+            flags["minus_log10"] = self.wanted.name
+        if self.counts:
+            flags["counts"] = self.counts.given
+        return flags
 
-    def _news(self, before: pd.DataFrame, after: pd.DataFrame) -> str:
-        """Say what this run added to the book, given its history before and after."""
+    def _describe_sync(self, before: pd.DataFrame, after: pd.DataFrame) -> str:
+        """Say what a sync added to the book, given its history before and after."""
         status = f"{self.options.get('prefix', '')}status"
         were_pending = (before[status] == "pending").sum()
         still_pending = (after[status].head(len(before)) == "pending").sum()
-        created = " was created" if self.is_new else ""
         return (
-            f"Logbook {self.path!r}{created}. New tests: {len(after) - len(before):,}. "
-            f"Results for pending tests: {were_pending - still_pending:,}. In all:"
+            f"New tests: {len(after) - len(before):,}. "
+            f"Results for pending tests: {were_pending - still_pending:,}."
         )
 
+    def _columns_of_a_look(self, result: pd.DataFrame, added: list[Hashable]) -> list[Hashable]:
+        """List the file's own columns in which a watched book shows its recorded look."""
+        (record,) = records(result).values()
+        names = [record["book"]["look"], record["columns"]["p"], *EFFECT_COLUMNS]
+        return [name for name in result.columns if name in names and name not in added]
 
-def _refuse_guessed_letters(table: FileTable, places: set[int]) -> None:
-    for place in places:
-        if not "".join(table.cells.iloc[:, place]).isascii():
+    def _choose_reported(self, history: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
+        """Report on the whole book, unless only the file has the estimates or the periods."""
+        per = self.request.per
+        lacks_periods = per is not None and column_named(history, per) is None
+        lacks_estimates = self.counts is not None and "estimate" not in history
+        if lacks_periods or lacks_estimates:
+            return result
+        return self.whole_book(history)
+
+
+def _with_saved_flags(request: Request, saved: SavedBook) -> Request:
+    """Fill in the flags that were left out, from what the book remembers."""
+    remembered: dict[str, Any] = saved.remembered
+    method = request.method or saved.method
+    options: dict[str, Any] = request.options
+    if method == saved.method:
+        options = saved.options | options
+    hints = replace(request.hints, dates=request.hints.dates or remembered.get("dates"))
+
+    if options.get("p") == columns.CONVERTED:
+        if "minus_log10" not in remembered:
             raise ValueError(
-                f"Column {show(table.names[place])} has letters whose encoding is a guess, and "
-                "another guess next time would test them again. Pass --encoding."
+                "The logbook's p-values were read from logarithms. Name their column with --p, "
+                "and pass --minus-log10."
             )
+        options = options | {"p": remembered["minus_log10"]}
+        hints = replace(hints, minus_log10=True)
 
-
-def _as_recorded(cells: pd.Series, recorded: pd.Series) -> pd.Series:
-    """Spell ids and streams as the book does, which Python may have given numbers or dates."""
-    labels = recorded.dropna().unique().tolist()
-    known = {columns.spell(label): label for label in labels}
-    known |= {label: label for label in labels if isinstance(label, str)}
-    present = set(cells.dropna())
-    _refuse_rewritten(cells, new=present - known.keys(), absent=known.keys() - present)
-    if labels and all(type(label) is int for label in labels):
-        known |= {text: int(text) for text in present if _INTEGER.fullmatch(str(text))}
-    return pd.Series([known.get(cell, cell) for cell in cells], cells.index, object)
-
-
-def _refuse_rewritten(cells: pd.Series, new: set[str], absent: set[str | None]) -> None:
-    """Refuse a new label that is what a spreadsheet would make of an absent one."""
-    absent_by_sense = {_sense(text): text for text in absent if text}
-    if not absent_by_sense:
-        return
-    for text in sorted(new):
-        old = absent_by_sense.get(_sense(text))
-        if old is not None:
-            where = name_row((cells == text).idxmax())
-            raise ValueError(
-                f"Column {show(cells.name)} has {show(text)} ({where}), where the logbook has "
-                f"{show(old)}. If a spreadsheet changed it, restore it. If it is another test, "
-                "rename it."
-            )
-
-
-def _sense(text: Hashable) -> Hashable:
-    """Give what is left of a label after a trip through a spreadsheet or another system."""
-    sense = for_command.likeness(text)
-    return unicodedata.normalize("NFC", str(text)) if sense is None else sense
+    look = request.look
+    if look is None and saved.look is not None:
+        look = str(saved.look)
+    return replace(
+        request,
+        method=method,
+        id=request.id or [str(name) for name in saved.id],
+        look=look,
+        options=options,
+        hints=hints,
+        counts=counting.continued(remembered.get("counts", {}), request.counts),
+    )

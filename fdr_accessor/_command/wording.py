@@ -5,7 +5,7 @@ import re
 import shlex
 from collections.abc import Hashable
 
-from fdr_accessor._command.request import parse_value
+from fdr_accessor._command.request import COUNTS, parse_value
 from fdr_accessor._messages import Phrasing, show
 
 # The arguments that have a flag of their own. Any other goes through --counts or --set.
@@ -25,23 +25,10 @@ _FLAGS = {
     "reason": "--correct",
     "remove": "--remove",
     "rename": "--rename",
+    "report": "--report",
     "sep": "--sep",
     "time": "--time",
 }
-_COUNTS = frozenset(
-    {
-        "alternative",
-        "n",
-        "events",
-        "mean",
-        "sd",
-        "variance",
-        "experiment",
-        "arm",
-        "control",
-        "share",
-    }
-)
 _SEPARATOR_NAMES = {"\t": "tab", " ": "space", r"\s+": "space"}
 _LONGEST_VALUE = 200  # letters; nobody would paste more
 
@@ -58,13 +45,13 @@ class ShellPhrasing(Phrasing):
         return f"{self.row_noun} {show(label)}"
 
     def argument(self, name: str, value: object) -> str:
-        if name not in _FLAGS and name not in _COUNTS:
+        if name not in _FLAGS and name not in COUNTS:
             return _assignment("--set", name, _as_setting(value))
         if isinstance(value, dict):
             value = [f"{old}={new}" for old, new in value.items()]
         if isinstance(value, list | tuple):
             return " ".join(self.argument(name, each) for each in value)
-        if name in _COUNTS:
+        if name in COUNTS:
             return _assignment("--counts", name, "..." if value is ... else str(value))
         if value is ... or value is True:
             return _FLAGS[name]
@@ -100,9 +87,3 @@ def _as_setting(value: object) -> str:
     if isinstance(value, str) and parse_value(value) == value:
         return value
     return json.dumps(value, default=str, ensure_ascii=False)
-
-
-def with_flags(message: str) -> str:
-    """Reword the messages that do not use `argument` yet."""
-    message = re.sub(r"\b(changed|late|gamma)='(\w+)'", r"--set \1=\2", message)
-    return re.sub(r"\btime=(?= )", "--time", message)

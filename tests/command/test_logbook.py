@@ -44,7 +44,7 @@ def test_a_rerun_spends_nothing_and_needs_no_settings(command):
         (SECOND.replace("0.7", "0.07"), [], "out.csv", "--set changed=keep"),
         (SECOND.replace("013,2", "013,1"), [], "out.csv", "--set late=skip"),
         (SECOND.replace("013", "012"), [], "out.csv", "repeated ids"),
-        (SECOND.replace("007,1", "7,2"), [], "out.csv", "'7' (line 2), where the logbook has"),
+        (SECOND.replace("007", "7"), [], "out.csv", "--rename"),
         (SECOND.replace("013", "café").encode("cp1252"), [], "out.csv", "Pass --encoding"),
         (SECOND, ["--alpha=0.1"], "out.csv", "other settings"),
         (SECOND, ["--method=saffron"], "out.csv", "other settings"),
