@@ -43,7 +43,11 @@ class Methods:
     def _call(self, method: str, arguments: Mapping[str, Any]) -> pd.DataFrame:
         """Run a method with its `locals()`, so that no argument can be forgotten on the way."""
         own = {name: given for name, given in arguments.items() if name not in ("self", "shared")}
-        settings = Settings(method, {**own, **arguments["shared"]})
+        return self._run(method, {**own, **arguments["shared"]})
+
+    def _run(self, method: str, options: dict[str, Any]) -> pd.DataFrame:
+        """Test the table. Dask's accessor overrides this."""
+        settings = Settings(method, options)
         return tables.annotate(settings, start(settings), self._data, "whole")
 
     @documented(guarantee=guarantees.LORD, discarding=guarantees.of_lord({"tau": 0.5}))

@@ -113,7 +113,10 @@ def test_by_equals_separate_calls(variant, data):
     case = data.draw(cases(variant, gaps=True))
     table, more = within_teams(case.table), {"details": True}
     if GUARANTEES[variant].allows_stops:
-        more["max_rejections"] = data.draw(st.sampled_from([None, 2, lambda p: 2 + len(p) // 9]))
+        limits = [None, 2]
+        if not case.options.get("earn_first"):  # which refuses a function
+            limits.append(lambda p: 2 + len(p) // 9)
+        more["max_rejections"] = data.draw(st.sampled_from(limits))
     parts = [case.run(part, **more) for _, part in table.groupby("team", dropna=False)]
     together = case.run(table, by="team", **more)
     assert_frame_equal(together, pd.concat(parts).sort_index(), check_exact=True)
