@@ -110,19 +110,21 @@ class _Search:
         headers = []
         for at in starts:
             places = self.wanted.places(self.cells[at])
-            if places and not self._has_name_below(at):
+            if places and not self._has_name_below(at, places[0]):
                 headers.append(self._around(at, places))
             if len(headers) == _MOST_CANDIDATES:
                 break
         return [header for header in headers if header.is_named]
 
-    def _has_name_below(self, at: int) -> bool:
+    def _has_name_below(self, at: int, place: int) -> bool:
         """Tell whether the next row has the wanted name too, and is more likely the header."""
         if at + 1 not in self.filled:
             return False
         cells = self.cells[at + 1]
-        is_as_long = extent(cells) >= extent(self.cells[at])
-        return is_as_long and not any(map(is_number, cells)) and bool(self.wanted.places(cells))
+        if extent(cells) < extent(self.cells[at]) or any(map(is_number, cells)):
+            return False
+        # A running test that is called "P" has nothing under the name.
+        return is_word(_cell(cells, place)) and bool(self.wanted.places(cells))
 
     def _by_joined_name(self, starts: list[int]) -> list[FileHeader]:
         """Find the header that has the wanted name once its rows are joined, or lower down."""

@@ -255,6 +255,10 @@ def test_footnote_marks_are_read(command):
     assert done.thresholds == command("p\n0.03\n0.0005\n0.6\n").thresholds
 
 
+def test_a_running_test_called_p_is_no_header(command):
+    assert rejections(command("Report,March\np,name\n,P\n0.0001,a\n")) == "+"
+
+
 def test_a_flag_chooses_among_other_columns_of_one_name(command):
     flags = ["--method=lord", "--set=pi=0.5", "--by"]
     assert command("x,x,p\na,a,0.7\na,b,0.7\n", *flags, "x[1]").thresholds == [0.025, 0.0125]
