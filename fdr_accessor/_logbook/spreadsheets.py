@@ -9,10 +9,12 @@ import re
 import unicodedata
 from collections.abc import Hashable
 from decimal import ROUND_DOWN, ROUND_HALF_UP, Context, Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
 
+from fdr_accessor._cells.date_layouts import looks_like_date
 from fdr_accessor._logbook.cells import Cell, parts_of, to_cell
 from fdr_accessor._logbook.lookalikes import NUMBER, readings, shape_of
 
@@ -79,6 +81,8 @@ def _outline(id: Hashable) -> Hashable:
         return tuple(map(_outline, id))
     if type(id) is int and abs(id) < _LONG:
         return id
+    if isinstance(id, str) and id.isascii() and _is_left_alone(shape_of(id)):
+        return id
     number = _as_number(id)
     if number is not None:
         if abs(number) >= _LONG:
@@ -92,6 +96,21 @@ def _outline(id: Hashable) -> Hashable:
         first, second = sorted((days[0].month, days[0].day))
         return f"<date {first} {second} {days[0].minute}>"
     return text
+
+
+@lru_cache(maxsize=4096)
+def _is_left_alone(shape: str) -> bool:
+    """Tell whether all text of this shape is its own outline, as most ids are."""
+    if _tidy_text(shape) != shape or NUMBER.fullmatch(shape) or looks_like_date(shape):
+        return False
+    lower = shape.lower()
+    named = _NAME_AND_DAY.fullmatch(lower) or _DAY_AND_NAME.fullmatch(lower)
+    return not (_TWO_NUMBERS.fullmatch(shape) or (named and _months_named(named["name"])))
+
+
+def _months_named(start: str) -> list[int]:
+    names = enumerate(_MONTHS.split(), start=1)
+    return [number for number, name in names if name.startswith(start)]
 
 
 def _tidy(label: Hashable) -> Hashable:
@@ -149,8 +168,7 @@ def _days(text: str) -> list[_Day]:
         lower = text.lower()
         named = _NAME_AND_DAY.fullmatch(lower) or _DAY_AND_NAME.fullmatch(lower)
         if named:
-            months = enumerate(_MONTHS.split(), start=1)
-            fitting = [number for number, name in months if name.startswith(named["name"])]
+            fitting = _months_named(named["name"])
             return _possible([_Day(None, month, int(named["day"])) for month in fitting])
         numbers = _TWO_NUMBERS.fullmatch(text)
         if numbers:
