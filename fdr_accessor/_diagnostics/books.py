@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdr_accessor._arrays.types import Floats
+from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._messages import warn
 
 _DAY = 86_400e9  # in nanoseconds
@@ -58,6 +58,23 @@ def last_call_overdue(latest_answered: int, longest_wait: int) -> int:
     newer tests are all still running has nothing overdue.
     """
     return latest_answered - 3 * longest_wait - 4
+
+
+def find_pending_at_all_ages(groups: Ints, is_pending: Bools) -> Bools:
+    """Mark a table's oldest pending tests, if their share is about that among its newest.
+
+    Tests that are merely running grow rarer with age. `groups` numbers the batches or times in
+    order, from 0.
+    """
+    quarter = (groups.max(initial=0) + 1) // 4
+    if quarter < 2:
+        return np.zeros_like(is_pending)
+    is_old = groups < quarter
+    among_old = is_pending[is_old].mean()
+    among_new = is_pending[groups > groups.max() - quarter].mean()
+    # If the newest have no results either, none may be due yet.
+    is_flat = max(0.2, 0.8 * among_new) <= among_old and among_new <= 0.85
+    return is_pending & is_old & is_flat
 
 
 def check_long_pending(how_many: int, examples: str, to_remove: str, to_cancel: str) -> None:

@@ -32,7 +32,8 @@ def named_parts(header: BookHeader, role: str, cells: Sequence[Cell]) -> dict[Ha
     names = header.named_columns()[role]
     if len(names) == 1:
         return {names[0]: as_column(header, role, cells)}
-    tuples = [from_cell(cell) for cell in cells]
+    distinct = {cell: from_cell(cell) for cell in set(cells)}
+    tuples = [distinct[cell] for cell in cells]
     return {
         name: exact_column([each[place] if isinstance(each, tuple) else None for each in tuples])
         for place, name in enumerate(names)

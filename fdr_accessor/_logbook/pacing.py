@@ -1,15 +1,21 @@
 """Signs that a book's pace is broken: a batch far ahead of the rest, or results that never come."""
 
 from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+import pandas as pd
 
 from fdr_accessor._arguments.form import TIMES
 from fdr_accessor._arrays.types import Ints
+from fdr_accessor._cells import labels
 from fdr_accessor._diagnostics import books
 from fdr_accessor._logbook import advice
 from fdr_accessor._logbook.cells import Cell, from_cell, to_number
 from fdr_accessor._logbook.columns import name_of, show_cell
 from fdr_accessor._logbook.entries import Entries
 from fdr_accessor._logbook.header import BookHeader
+from fdr_accessor._logbook.records import PENDING, TestRecord
 from fdr_accessor._logbook.rows import Rows
 from fdr_accessor._messages import show, show_some
 
@@ -44,16 +50,26 @@ def check_jump(
             return
 
 
-def check_long_pending(entries: Entries) -> None:
+def check_long_pending(entries: Entries, rows: Rows, new: Ints) -> None:
     """Warn of many tests that have been pending far longer than any result has taken."""
     header = entries.header
+    if not header.waited:
+        return
     pace = header.pace
     cutoff = books.last_call_overdue(pace.latest_answered, pace.longest_wait)
-    if not header.waited or cutoff < 0:
-        return
-    overdue = entries.store.pending_since(cutoff)
+    overdue = entries.store.pending_since(cutoff) if cutoff >= 0 else []
+    overdue += _overdue_on_entering([entries.tests[rows.id_cells[row]] for row in new.tolist()])
     if header.reading and header.reading.form.axis == TIMES and pace.recent_moments:
         today = pace.recent_moments[-1]
         overdue = [test for test in overdue if test.end is None or to_number(test.end) < today]
     ids = show_some([from_cell(test.id) for test in overdue[:3]])
     books.check_long_pending(len(overdue), ids, advice.to_remove(), advice.to_cancel())
+
+
+def _overdue_on_entering(tests: list[TestRecord]) -> list[TestRecord]:
+    """Find the overdue among tests that one table has brought, which may hold a long history."""
+    tests = sorted(tests, key=lambda test: test.number)
+    groups = [test.batch if test.time is None else test.time for test in tests]
+    ages, _ = pd.factorize(labels.as_array(groups))
+    is_pending = np.array([test.status == PENDING for test in tests], dtype=bool)
+    return list(compress(tests, books.find_pending_at_all_ages(ages, is_pending)))

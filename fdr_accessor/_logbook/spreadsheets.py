@@ -50,6 +50,8 @@ def outline(id: Hashable) -> Cell:
 
 def outline_to_look_for(new: Hashable) -> Cell:
     """Give the outline of the ids that a new one may be a rewriting of; None if there are none."""
+    if _is_plain_text(new):
+        return to_cell(new)
     for part in parts_of(new):
         number = _as_number(part)
         if number is not None and abs(number) >= _LONG and not _may_be_rounded(part, number):
@@ -81,7 +83,7 @@ def _outline(id: Hashable) -> Hashable:
         return tuple(map(_outline, id))
     if type(id) is int and abs(id) < _LONG:
         return id
-    if isinstance(id, str) and id.isascii() and _is_left_alone(shape_of(id)):
+    if _is_plain_text(id):
         return id
     number = _as_number(id)
     if number is not None:
@@ -96,6 +98,10 @@ def _outline(id: Hashable) -> Hashable:
         first, second = sorted((days[0].month, days[0].day))
         return f"<date {first} {second} {days[0].minute}>"
     return text
+
+
+def _is_plain_text(id: Hashable) -> bool:
+    return isinstance(id, str) and id.isascii() and _is_left_alone(shape_of(id))
 
 
 @lru_cache(maxsize=4096)

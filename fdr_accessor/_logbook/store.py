@@ -118,12 +118,16 @@ class Store:
         if not records:
             return
         kind: type = type(records[0])
-        converters = _converters(kind)
         # The checksum must be that of the values as SQLite will give them back.
-        columns = zip(converters, zip(*records, strict=True), strict=True)
-        rows: Iterable[tuple] = zip(*(convert(column) for convert, column in columns), strict=True)
-        query = f"REPLACE INTO {_TABLES[kind]} VALUES ({_marks(len(converters) + 1)})"
-        self._db.executemany(query, ((*row, _row_checksum(row)) for row in rows))
+        converters = _converters(kind)
+        given = zip(converters.items(), zip(*records, strict=True), strict=True)
+        columns = {name: convert(values) for (name, convert), values in given}
+        columns["checksum"] = [_row_checksum(row) for row in zip(*columns.values(), strict=True)]
+        # Most columns are empty in any one book, and None is slow to pass.
+        filled = {name: some for name, some in columns.items() if some.count(None) < len(some)}
+        names = ", ".join(f'"{name}"' for name in filled)
+        query = f"REPLACE INTO {_TABLES[kind]} ({names}) VALUES ({_marks(len(filled))})"
+        self._db.executemany(query, zip(*filled.values(), strict=True))
 
     # Tests
 
@@ -367,7 +371,7 @@ def _verified(kind: type[_Row], rows: Iterable[tuple]) -> list[_Row]:
 
 
 @cache
-def _converters(kind: type) -> list[Callable[[Sequence], Sequence]]:
+def _converters(kind: type) -> dict[str, Callable[[Sequence], Sequence]]:
     """Give, for each field, what makes its values those that a column of its type holds."""
     by_type: dict[object, Callable[[Sequence], Sequence]] = {
         int: _as_integers,
@@ -375,7 +379,7 @@ def _converters(kind: type) -> list[Callable[[Sequence], Sequence]]:
         float: _as_reals,
         float | None: _as_reals,
     }
-    return [by_type.get(hint, tuple) for hint in get_type_hints(kind).values()]
+    return {name: by_type.get(hint, tuple) for name, hint in get_type_hints(kind).items()}
 
 
 def _as_integers(values: Sequence[float | None]) -> list[int | None]:

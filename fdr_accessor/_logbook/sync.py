@@ -72,7 +72,7 @@ class Sync:
         self._log(new, behind)
         entries.save(state, self._revised)
         if not entries.is_replay:
-            pacing.check_long_pending(entries)
+            pacing.check_long_pending(entries, rows, on_time)
 
     def _has_news(self) -> bool:
         """Tell whether the table changes any recorded test."""
@@ -218,13 +218,19 @@ class Sync:
         if not len(new):
             return state
         tested, state = self._advance(state, new)
-        if not self.entries.is_replay:
-            with collect_notices() as notices:
-                tables.diagnose(self.entries.settings, tested)
-            pass_on(notices)
-            self.doubts += notices
+        self._diagnose(tested)
         self._revised = tested.results.get("revised")
         return state
+
+    def _diagnose(self, tested: tables.Tested, only: str | None = None) -> None:
+        """Give the warnings that the accessor would give of the new rows, or `only` one kind."""
+        if self.entries.is_replay:
+            return
+        with collect_notices() as notices:
+            tables.diagnose(self.entries.settings, tested)
+        wanted = [notice for notice in notices if only in (None, notice.kind)]
+        pass_on(wanted)
+        self.doubts += wanted
 
     def _advance(self, state: State, new: Ints) -> tuple[tables.Tested, State]:
         """Give new rows their thresholds and decisions, and record them as tests."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from fdr_accessor._arrays.types import Array, Bools, Ints
 from fdr_accessor._cells.column import Column
-from fdr_accessor._diagnostics import books
+from fdr_accessor._diagnostics import books, planning
 from fdr_accessor._engine.state import State
 from fdr_accessor._logbook import advice, looks, pacing
 from fdr_accessor._logbook.cells import Cell, is_same, to_number
@@ -85,10 +85,15 @@ class WatchedSync(Sync):
         with_looks = [self._new_looks[id] for id in ids if id in self._new_looks]
         self._judged = looks.judge(self.all_rows, with_looks)
         self._watch([test.id for test in running])
+        tested = None
         for start, group in self._groups(new):
             state = self._observe_until(state, start)
-            _, state = self._advance(state, group)
+            tested, state = self._advance(state, group)
+            planning.check_starving(tested.step.starved_at)
             self._watch([self.rows.id_cells[row] for row in group.tolist()])
+        if tested is not None:
+            # The other checks are for tables with one p-value a test.
+            self._diagnose(tested, only="suspect_header")
         return self._observe_until(state, np.inf)
 
     def _groups(self, new: Ints) -> list[tuple[float, Ints]]:

@@ -183,6 +183,16 @@ def test_rows_that_never_get_a_result_are_noticed_and_can_be_removed(path):
         assert book.sync(tests).equals(run(tests, "lord", batch="week"))
 
 
+def test_such_rows_are_noticed_in_a_whole_history_but_running_tests_are_not(path, tmp_path):
+    table = frame(id=range(80), week=np.arange(80) // 8, p=pvalues(80, 0.4))
+    with Logbook(path, batch="week") as book, warns("long_pending"):
+        book.sync(table.assign(p=table["p"].mask(table["id"] % 2 == 0)))
+    ends = table["week"] + np.random.default_rng(0).exponential(5, 80)
+    with Logbook(tmp_path / "running.db", batch="week") as book, warns():
+        for today in range(6, 10):
+            book.sync(table.assign(p=table["p"].mask(ends > today))[table["week"] <= today])
+
+
 @pytest.mark.parametrize("change", [{"week": 2}, {"team": "y"}])
 def test_a_change_to_a_pending_test_is_noticed_at_once(change, path):
     table = frame(id=["a"], week=1, team="x", p=None)

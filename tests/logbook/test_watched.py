@@ -258,6 +258,11 @@ def test_rounded_p_values_draw_a_warning(decimals, kinds, book):
         book.sync(looks("a", np.linspace(0.11111, 0.9, 12).round(decimals), end=20))
 
 
+def test_a_column_that_holds_no_p_values_is_noticed(path):
+    with Logbook(path, "lord", **WATCHED, p="chanceToBeatControl") as book, warns("suspect_header"):
+        book.sync(looks("a", [0.3]).rename(columns={"p": "chanceToBeatControl"}))
+
+
 def test_a_rounded_zero_is_read_as_its_bound(book):
     with warns("rounded_looks"):
         result = book.sync(looks("a", [0.0, 0.0, 0.123]))
