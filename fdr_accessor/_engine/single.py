@@ -87,7 +87,7 @@ def begin(settings: Settings, state: State) -> tuple[State, Progress]:
     travelling = [tests.per_test[name].item() for name in settings.procedure.travelling]
     waiting = Waiting(
         stream=np.zeros(len(tests.p), np.int64),
-        id=np.append(old.id, None),
+        id=np.append(old.id, np.array([None])),
         p=tests.p.copy(),
         level=tests.level,
         per_test=np.vstack((old.per_test, travelling)),
@@ -181,7 +181,7 @@ def _without_booked(queue: Queue, order: Ints, n_booked: int, fresh: bool) -> Qu
     overdue = [row for row in order[:n_booked].tolist() if math.isnan(p[row])]
     spare = len(order) - 1
     rows = np.array([*overdue, *order[n_booked:].tolist(), spare])
-    waiting = Waiting(*[field.take(rows, 0) for field in queue.waiting])  # quicker than `select`
+    waiting = Waiting._make([field.take(rows, 0) for field in queue.waiting])  # beats `select`
     old = queue.tests
     tests = Tests(step.read_only(waiting.p), waiting.level, waiting.memo, old.per_test, old.details)
     return Queue(queue.timing, waiting, queue.usable[rows], tests, fresh)
