@@ -51,7 +51,7 @@ def preview(settings: Settings, state: State, asked: Bools, n: int) -> Preview:
 def preview_alike(settings: Settings, state: State, asked: Bools, n: int) -> Preview:
     """Give the first column of `preview`, where a group's tests all get one threshold.
 
-    This needs 8 bytes a test, a tenth of what `preview` does. The results that the group may use
+    This needs 8 bytes a test, where `preview` needs about 60. The results that the group may use
     are booked first, so that the group itself needs no array but its levels.
     """
     state = make_ready(settings, state, asked)

@@ -145,6 +145,11 @@ def read_streams(by: list[Column]) -> tuple[Ints, list[Hashable]]:
 
 
 def _factorize(column: Column) -> tuple[Ints, list[Hashable]]:
+    dtype = column.cells.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iu":
+        # A hash table that starts small is several times quicker, and only arrays take the hint.
+        codes, integers = pd.factorize(column.cells.to_numpy(), size_hint=1024)
+        return codes, integers.tolist()
     try:
         codes, uniques = pd.factorize(column.cells)
     except (TypeError, NotImplementedError):
