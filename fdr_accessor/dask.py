@@ -1,7 +1,7 @@
 """Many streams on Dask. Importing this module registers `.onlinefdr` on Dask DataFrames."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -54,10 +54,6 @@ class DaskOnlineFDRAccessor(Methods):
 
     def __init__(self, data: dd.DataFrame) -> None:
         self._frame = data
-
-    def _call(self, method: str, arguments: Mapping[str, Any]) -> Any:
-        own = {name: given for name, given in arguments.items() if name not in ("self", "shared")}
-        return self._run(method, {**own, **arguments["shared"]})
 
     def _run(self, method: str, options: dict[str, Any]) -> Any:
         """Check the call now, and give a lazy result."""

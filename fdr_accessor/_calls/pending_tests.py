@@ -53,6 +53,7 @@ class PendingTests:
             del by_anchor[age]
 
     def key_of(self, id: Hashable) -> Hashable:
+        """Give the key of a pending test's stream, or raise KeyError."""
         if id not in self.keys:
             raise KeyError(
                 f"No test with id {show(id)} is pending: it was never planned, or its result is "
@@ -61,6 +62,7 @@ class PendingTests:
         return self.keys[id]
 
     def is_running(self, id: Hashable) -> bool:
+        """Tell whether a test is pending and has no end yet."""
         return id in self._parked and self._parked[id].running
 
     def needed(self, key: Hashable, arriving: Hashable) -> list[Entry]:

@@ -89,16 +89,6 @@ class StreamCache:
         self._take_apart()
         return id in self._pending.keys
 
-    def key_of(self, id: Hashable) -> Hashable:
-        """Give the key of a pending test's stream, or raise KeyError."""
-        self._take_apart()
-        return self._pending.key_of(id)
-
-    def is_running(self, id: Hashable) -> bool:
-        """Tell whether a test is pending and has no end yet."""
-        self._take_apart()
-        return self._pending.is_running(id)
-
     def decide(self, key: Hashable, value: float) -> single.Added:
         """Test one value the quick way, which gives the decision and no details."""
         testing = self._testing.get(key)
@@ -127,9 +117,10 @@ class StreamCache:
 
     def observe(self, id: Hashable, value: float, end: Moments | None) -> live.Results:
         """Give a pending test its result. An `end` may come later than the one that it has."""
-        key = self.key_of(id)
+        self._take_apart()
+        key = self._pending.key_of(id)
         state = self._take(key, id)
-        if end is not None and not self.is_running(id):
+        if end is not None and not self._pending.is_running(id):
             state = self._put_off_end(state, id, end)
         values = np.array([value])
         seen = arrivals.observe(self.settings, state, [id], values, end)

@@ -296,5 +296,4 @@ def _check_pi(placement: Placement, agenda: Agenda, pi: Floats) -> None:
         )
 
 
-# The entries below stay until their callers have moved.
-feed_whole = annotate_whole
+feed_whole = annotate_whole  # the name under which the command imports it

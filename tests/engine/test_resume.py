@@ -56,7 +56,7 @@ def check_resumes(case, data, path):
     functions = {}
     if case.method not in STEP_UP + FORGETTING and case.form not in OVERLAPPING:
         options["max_rejections"] = data.draw(st.sampled_from([None, 3]))
-        if data.draw(st.booleans()):
+        if data.draw(st.booleans()) and not options.get("earn_first"):
             functions["max_tests"] = lambda p: 12 + 3 * np.sum(p < 0.01)
     legal = boundaries(case, table, by)
     cuts = [cut for cut in legal if data.draw(st.integers(0, 2)) < 2]

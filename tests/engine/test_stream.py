@@ -51,6 +51,8 @@ def play(stream, values, rng):
 @pytest.mark.slow
 def test_calls_in_any_order_equal_one_table(variant, stop):
     method, options = VARIANTS[variant]
+    if callable(stop) and options.get("earn_first"):
+        stop = 2  # earn_first refuses a function
     options = {**options, "alpha": 0.2, "max_rejections": stop}
     seed = PLANNERS.index(variant)
     p = pvalues(25, 0.5, seed, effect=4)
