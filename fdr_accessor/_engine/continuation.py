@@ -14,6 +14,7 @@ from fdr_accessor._arrays import moments
 from fdr_accessor._arrays.segments import pick, spread
 from fdr_accessor._arrays.types import Bools, Ints, Moments
 from fdr_accessor._cells.labels import native
+from fdr_accessor._engine.old_labels import respell
 from fdr_accessor._engine.state import N_GROUPS, N_ROWS, N_TESTS, Clock, Reading, State, enrol
 from fdr_accessor._engine.timeline import Begun, Lineup, Timeline, lay_out, line_up
 from fdr_accessor._table.read import KIND_NAMES, Table
@@ -109,6 +110,8 @@ def adopt(state: State, table: Table, default: Form) -> State:
                 f"holds {KIND_NAMES[cells.kind]}, but the stream began with {KIND_NAMES[expected]}",
                 "Convert it to match.",
             )
+    if table.batch is not None:
+        state = state._replace(clock=respell(state.clock, table.batch))
     orders = {role: times.order for role, times in table.times.items() if times.order}
     return state._replace(reading=Reading(table.form, kinds, {**orders, **earlier.orders}))
 

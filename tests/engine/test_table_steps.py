@@ -1,5 +1,7 @@
 """The steps of a table's call, taken one at a time: part of a table, and its late rows."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,3 +91,18 @@ def test_late_rows_are_found_at_once_and_the_rest_is_accepted(options, cells, re
     assert_array_equal(find_late_rows(settings, state, table, new, is_recorded), late)
     rest = np.setdiff1d(new, late)
     assert len(tables.advance(settings, state, table.take(rest)).values) == len(rest)
+
+
+@pytest.mark.parametrize(("one_by_one", "late"), [(False, [1]), (True, [])])
+def test_a_label_that_an_old_book_kept_with_its_date_is_the_same_batch(one_by_one, late):
+    day = dt.date(2024, 1, 1)
+    settings = Settings("lord", {"batch": ["day", "team"], "one_by_one": one_by_one})
+    frame = pd.DataFrame({"day": [day, day], "team": "x", "p": 0.5})
+    _, state = tables.extend(settings, start(settings), frame[:1])
+    old = state._replace(clock=state.clock._replace(labels={0: {(day, "x"): None}}))
+    table = tables.read(settings, old, frame, "part")
+    new = np.array([1])
+    assert_array_equal(find_late_rows(settings, old, table, new, np.array([True, False])), late)
+    if not late:
+        after = tables.remember(settings, tables.advance(settings, old, table.take(new)), None)
+        assert after.clock.labels == state.clock.labels
