@@ -57,14 +57,14 @@ def read_value(settings: Settings, value: float | str) -> float:
 def _refuse_test_result(value: object) -> None:
     """Say where the p-value is, in what a test of scipy or statsmodels returns."""
     problem = f"Expected one p-value, not a whole {type(value).__name__}."
-    if isinstance(value, pd.DataFrame):
-        return  # its attributes are its columns
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return  # its labels pass for attributes
     if hasattr(value, "pvalue"):
-        raise TypeError(f"{problem} Pass its .pvalue.")
+        raise ValueError(f"{problem} Pass its .pvalue.")
     if hasattr(value, "pvalues"):
-        raise TypeError(f"{problem} Pass one of its .pvalues, as in result.pvalues['treated'].")
+        raise ValueError(f"{problem} Pass one of its .pvalues, as in result.pvalues['treated'].")
     if isinstance(value, tuple) and len(value) > 1:
-        raise TypeError(
+        raise ValueError(
             f"{problem} If a test returned it, pass the p-value alone: in (statistic, p-value) "
             "that is result[1]. For several p-values, use update()."
         )

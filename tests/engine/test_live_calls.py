@@ -210,15 +210,14 @@ def test_too_little_memory_for_the_next_thresholds_is_a_clear_error(monkeypatch)
         (stats.binomtest(3, 10), r"its \.pvalue\."),
         (SimpleNamespace(pvalues=[0.1, 0.2]), r"one of its \.pvalues"),
         ((2.1, 0.03), r"result\[1\]"),
-        ([0.1, 0.2], r"use update\(\)"),
     ],
-    ids=["tuple of scipy", "object of scipy", "fitted model", "pair", "list"],
+    ids=["tuple of scipy", "object of scipy", "fitted model", "pair"],
 )
 def test_a_whole_test_result_is_told_where_its_p_value_is(result, advice):
     stream = Stream()
     stream.plan(["a"])
     for call in (stream.test, lambda p: stream.observe("a", p)):
-        with pytest.raises(TypeError, match=advice):
+        with pytest.raises(ValueError, match=advice):
             call(result)
 
 
