@@ -82,7 +82,7 @@ def _confirm_recovered(
 ) -> list[LoggedCall]:
     """Give calls that make the book as it is, where some were recovered from format 1."""
     made = entries.store.corrections()
-    for candidate in _ways_to_read(calls, row_order):
+    for candidate in _ways_to_read(calls, row_order, tests):
         with Store.in_memory() as replayed:
             try:
                 replay(entries.header, AmendedCalls(candidate, made).calls(), replayed)
@@ -93,19 +93,28 @@ def _confirm_recovered(
     raise ValueError(
         "This book cannot be corrected, and was not changed. It began in format 1, which kept no "
         "calls, and replaying its time stamps as syncs does not give it back, as happens after "
-        "test, plan or observe. To go on with the right values, sync them to a new book."
+        "test, plan or observe. If it was written by sync alone, pass the whole table, with its "
+        "rows in their old order. Otherwise sync the right values to a new book."
     )
 
 
-def _ways_to_read(calls: list[LoggedCall], row_order: list[Cell]) -> Iterator[list[LoggedCall]]:
+def _ways_to_read(
+    calls: list[LoggedCall], row_order: list[Cell], tests: list[TestRecord]
+) -> Iterator[list[LoggedCall]]:
     """Give the calls in each of the ways that fit what format 1 kept, the likeliest first.
 
-    It kept neither the order of a table's rows, for which the correcting table is the best guess,
-    nor whether a pending test's end was known before its result.
+    It did not keep whether a pending test's end was known before its result. Nor did it keep the
+    order of a table's rows, which may be that of the correcting table, of planning or of stages.
     """
-    places = {id: place for place, id in enumerate(row_order)}
-    reordered = [_in_row_order(call, places) if call.is_recovered else call for call in calls]
-    for ordered in [reordered] if reordered == calls else [reordered, calls]:
+    with_results = [test for test in tests if test.observed_at == test.planned_at]
+    by_stage = sorted(with_results, key=lambda test: test.stage or 0)
+    tried = []
+    for ids in (row_order, [], [test.id for test in by_stage]):
+        places = {id: place for place, id in enumerate(ids)}
+        ordered = [_in_row_order(call, places) if call.is_recovered else call for call in calls]
+        if ordered in tried:
+            continue
+        tried.append(ordered)
         yield ordered
         answered = {
             id

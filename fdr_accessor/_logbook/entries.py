@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -218,7 +219,7 @@ class Entries:
         """Give the pending tests of stopped streams the threshold that nothing passes."""
         nothing = thresholds_of(self.settings.procedure.rule, np.zeros(1)).item()
         stopped = overview.stopped(self.settings, state).tolist()
-        for stream, is_stopped in zip(self._stream_numbers(state), stopped, strict=True):
-            if is_stopped:
-                for test in self.store.pending_with_other_threshold(stream, nothing):
+        for stream in compress(self._stream_numbers(state), stopped):
+            for test in self.store.pending_with_other_threshold(stream, nothing):
+                if test.planned_in != self.call:  # new ones keep what the accessor gives them
                     self.change(test._replace(threshold=nothing))

@@ -10,10 +10,8 @@ from fdr_accessor._logbook.book import Logbook
 from fdr_accessor._logbook.cells import from_cell, parts_of, to_cell
 from fdr_accessor._logbook.database import Database
 from fdr_accessor._logbook.header import read_header, read_settings
-from fdr_accessor._logbook.lookalikes import likeness, readings, shared_cell
+from fdr_accessor._logbook.lookalikes import readings, shared_cell
 from fdr_accessor._logbook.store import Store
-
-__all__ = ["SavedBook", "describe", "find_id", "likeness", "remember"]
 
 
 class SavedBook(NamedTuple):

@@ -196,9 +196,23 @@ class Sync:
         settings = self.entries.settings
         rest = new[~behind[new]]
         found = find_late_rows(
-            settings, _with_group_ended(state), self.rows.table, rest, self._is_known
+            settings, self._with_group_ended(state), self.rows.table, rest, self._is_known
         )
         return np.union1d(found, new[behind[new]])
+
+    def _with_group_ended(self, state: State) -> State:
+        """Let new rows begin a group of their own, as by `plan`, where `end` counts rows.
+
+        One call would put them into the group of the tests that still run, so none could start
+        while another ran. With late="skip" they are skipped, since such a call's numbers must
+        be the same in every release.
+        """
+        form = self.rows.table.form
+        if form.axis != ROWS or "end" not in form.roles or self._late == "skip":
+            return state
+        clock = state.clock
+        fresh = clock.fresh | (clock.started & ~clock.open)
+        return state._replace(clock=clock._replace(fresh=fresh))
 
     def _note_skipped(self, too_late: Ints, on_time: Ints) -> bool:
         """Keep the book's list of skipped ids, and tell whether any late row is news to it."""
@@ -236,7 +250,7 @@ class Sync:
         """Give new rows their thresholds and decisions, and record them as tests."""
         rows = self.rows
         settings = self.entries.settings
-        tested = tables.advance(settings, _with_group_ended(state), rows.table.take(new))
+        tested = tables.advance(settings, self._with_group_ended(state), rows.table.take(new))
         ids = labels.as_array([rows.ids[row] for row in new.tolist()])
         after = tables.remember(settings, tested, pd.Series(ids, tested.table.frame.index, object))
         tables.check_savable(settings, state, after)
@@ -281,19 +295,6 @@ class Sync:
             rows[field] = [cell if is_kept else None for cell, is_kept in pairs]
         rows[PLACE_ONLY] = [None if is_kept else 1 for is_kept in has_news]
         self.entries.log("sync", rows, self._changed, self._late)
-
-
-def _with_group_ended(state: State) -> State:
-    """Let new rows begin a group of their own, as by `plan`, where `end` counts rows.
-
-    One call would put them into the group of the tests that still run, so no test could ever
-    start while another ran.
-    """
-    form = state.reading.form if state.reading else None
-    if form is None or form.axis != ROWS or "end" not in form.roles:
-        return state
-    clock = state.clock
-    return state._replace(clock=clock._replace(fresh=clock.fresh | (clock.started & ~clock.open)))
 
 
 def _interleave(planned: Ints, streams: Ints) -> Ints:

@@ -5,6 +5,7 @@ saved/N.db is format version N, and every release must open and continue it. Nev
 
 import contextlib
 import copy
+import operator
 import os
 import pickle
 import shutil
@@ -316,15 +317,14 @@ def test_an_empty_file_draws_a_warning(path):
 
 @pytest.mark.slow
 def test_no_flipped_bit_changes_anything_in_silence(path, hasty):
-    def seen():
+    def outcomes():
+        """Use the book in each way that reads another part of it."""
         with Logbook.open(path) as book:
+            yield book.next_threshold(by=0), book.next_threshold(by=1), book.pending.to_dict()
             history = book.history()
-            return history, history.attrs, book.corrections(), book.next_threshold(by=0)
-
-    def goes_on():
-        with Logbook.open(path) as book:
-            book.sync(table)
-            return timeless(book), book.correct(table.assign(p=0.5), reason="all", dry_run=True)
+            yield history.to_csv(), history.attrs
+            yield book.correct(reason="a look", remove=["exp-0"], dry_run=True).to_csv()
+            yield book.corrections().to_csv(), book.sync(table).to_csv()
 
     table = weekly_table(12)
     with Logbook(path, "lord", batch="week", by="team") as book, quiet():
@@ -332,20 +332,20 @@ def test_no_flipped_bit_changes_anything_in_silence(path, hasty):
         book.sync(table[:1].assign(id="late"), late="skip")
         book.correct(reason="a slip", rename={"late": "later"})
     whole = path.read_bytes()
-    expected = pickle.dumps(seen()), goes_on()
+    expected = list(outcomes())
     # Most of so small a file is free space, where a flip does nothing.
     used = np.flatnonzero(np.frombuffer(whole, np.uint8))
     rng = np.random.default_rng(0)
-    refusals = 0
+    refusals = []
     for at, bit in zip(rng.choice(used, 1000), rng.integers(8, size=1000), strict=True):
         path.write_bytes(whole)
         flip(path, at, 1 << bit)
         try:
-            assert pickle.dumps(seen()) == expected[0]
-            assert all(map(pd.DataFrame.equals, goes_on(), expected[1]))
+            assert all(map(operator.eq, outcomes(), expected))
         except (ValueError, PermissionError) as error:
-            refusals += str(error).startswith("Cannot use the logbook") or pytest.fail(str(error))
-    assert refusals > 900
+            refusals.append(str(error))
+    assert len(refusals) > 900
+    assert all(message.startswith("Cannot use the logbook") for message in refusals)
 
 
 # The writer dies at its nth statement. The small cache makes SQLite write to the file before that.

@@ -224,10 +224,15 @@ def play(folder, variant, form, seed):
 
 
 def test_a_corrected_book_equals_one_that_had_the_right_values(tmp_path_factory):
-    """Every variant of a method and every form of metadata, each with another partner."""
-    rng = np.random.default_rng(0)
-    pairs = [(name, rng.choice(forms_of(method))) for name, (method, _) in VARIANTS.items()]
-    pairs += [("saffron", form) for form in ALL_FORMS]
+    """Every method and every form of metadata, each at least once."""
+    variants = [*METHODS, "saffron-columns", "saffron-earn-first", "saffron-one-by-one"]
+    uses = dict.fromkeys(ALL_FORMS, 0)
+    pairs = []
+    for variant in variants:
+        form = min([*forms_of(VARIANTS[variant][0]), "ordered", "pairs"], key=uses.get)
+        uses[form] += 1
+        pairs.append((variant, form))
+    pairs += [("lord-adaptive", form) for form, count in uses.items() if not count]
     with quiet():
         changes = [
             play(tmp_path_factory.mktemp("books"), variant, form, seed)

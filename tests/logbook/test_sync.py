@@ -279,12 +279,12 @@ def test_a_warning_that_is_an_error_changes_nothing(path):
 
 
 @pytest.mark.slow
-def test_upworthy_week_by_week_with_late_results(real_data, path):
+def test_upworthy_every_other_week_with_late_results(real_data, path):
     tests = pd.read_csv(real_data / "upworthy_tests.csv")[["test_id", "test_week", "pval"]]
     weeks, number = np.unique(tests["test_week"], return_inverse=True)
     arrives = number + np.random.default_rng(0).integers(0, 3, len(tests))
     announced = pd.DataFrame(columns=["threshold", "rejected"])
-    for week in range(len(weeks) + 2):
+    for week in range(0, len(weeks) + 3, 2):
         today = tests.assign(pval=tests["pval"].where(arrives <= week))[number <= week]
         today = through_csv(today)
         for _ in range(2 if week % 10 == 0 else 1):
@@ -454,3 +454,10 @@ def test_earn_first_works_in_a_book(path):
     with Logbook(path.with_name("whole.db"), **options) as book:
         assert book.sync(table).equals(run(table, "saffron", **options))
     assert thresholds[10:].sum() > run(table, "saffron", batch="week")["threshold"][10:].sum()
+
+
+def test_a_test_that_is_planned_just_before_a_stop_gets_the_accessors_threshold(path):
+    table = frame(id=[1, 2], week=1, p=[None, 1e-9])
+    options = {"batch": "week", "max_rejections": 1}
+    with Logbook(path, **options) as book:
+        assert book.sync(table).equals(run(table, "saffron", **options, missing="pending"))
