@@ -155,6 +155,25 @@ def warn_of_revised_looks(listed: str, to_correct: str) -> None:
     )
 
 
+def warn_of_older_look(*, test: str, recorded: str, given: str, to_correct: str) -> None:
+    warn(
+        "older_look",
+        f"Test {test} was ended by a look at {recorded}, after its planned end, but its latest "
+        f"look in the table is at {given}.",
+        f"Older looks are ignored. If the recorded date is a slip, mend it with {to_correct}, "
+        "from a table that has that look at its right date.",
+    )
+
+
+def warn_of_similar_stream(new: str, recorded: str, to_correct: str) -> None:
+    warn(
+        "similar_streams",
+        f"The new stream {new} resembles the recorded {recorded}, which the table lacks.",
+        "It starts with a whole budget of its own. If a spreadsheet rewrote the name, restore it "
+        f"in the table, and mend any tests that were recorded with {to_correct}.",
+    )
+
+
 def check_rounded_looks(title: str, values: Floats) -> Floats:
     """Warn of rounded p-values at looks. Give them with each rounded zero as its upper bound."""
     distinct = np.unique(values[values > 0])

@@ -235,7 +235,7 @@ class Logbook:
         """
         dry_run = _checks.flag("dry_run", dry_run)
         with self._entries(write=not dry_run) as entries:
-            return correcting.correct(entries, table, reason, remove, rename, dry_run)
+            return correcting.correct(entries, table, reason, remove, rename, dry_run).tests
 
     def corrections(self) -> pd.DataFrame:
         """List every change that `correct` has made, oldest first.
@@ -259,7 +259,7 @@ class Logbook:
         0  a wrong name    id  exp-7  exp-8
         """
         with self._entries(write=False) as entries:
-            return results.corrections(entries)
+            return results.corrections(entries.header, entries.store.corrections())
 
     def test(self, id: Hashable, p: float | str, *, by: Hashable = None) -> Decision:
         """Test one p-value as a group of its own, or observe it if its id is pending.

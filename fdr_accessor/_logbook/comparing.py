@@ -26,7 +26,7 @@ class News:
     arriving: list[int] = field(default_factory=list)  # a value, for a pending test
     moved: list[int] = field(default_factory=list)  # another end, for a pending test
     gained: dict[int, list[str]] = field(default_factory=dict)  # roles that the record lacks
-    kept: list[int] = field(default_factory=list)  # a difference, so the record stands
+    kept: dict[int, str] = field(default_factory=dict)  # a field that differs: the record stands
 
     def rows(self) -> Ints:
         """List the rows that change the book."""
@@ -66,7 +66,7 @@ def compare(entries: Entries, rows: Rows, known: Ints, changed: str) -> News:
         _report(entries, rows, refused, changed)
     if early:
         books.warn_of_pending_changes(_describe_some(entries, rows, early), advice.to_correct())
-    news.kept = [difference.row for difference in (*refused, *early)]
+    news.kept = dict([*refused, *early])
     return news
 
 
@@ -88,7 +88,9 @@ def _fields_of(entries: Entries, rows: Rows) -> dict[str, Labels]:
 def _first_difference(entries: Entries, test: TestRecord, cells: dict[str, Cell]) -> str | None:
     if test.status == CANCELLED and cells["value"] is not None:
         return "status"
-    for name, cell in cells.items():
+    # The end comes last, so that a row which is found to differ in it differs in nothing else.
+    for name in sorted(cells, key=lambda name: name == "end"):
+        cell = cells[name]
         recorded = getattr(test, name)
         if cell is None or recorded is None or is_same(recorded, cell):
             continue
@@ -134,7 +136,7 @@ def _report(entries: Entries, rows: Rows, differences: list[_Difference], change
     fields = {difference.field for difference in differences}
     steps = [f"If the record is a slip, mend it with {advice.to_correct()}."]
     if fields == {"status"}:
-        steps = ["A cancelled test takes no result: leave its value empty."]
+        steps = ["A cancellation is final, even a mistaken one: leave that test's value empty."]
     steps.append(
         f"If the table is wrong, restore those rows, or pass {argument('changed', 'keep')} to let "
         "the records stand."
@@ -146,7 +148,12 @@ def _report(entries: Entries, rows: Rows, differences: list[_Difference], change
             "While a test still runs, leave its value empty until it ends, or make a book with "
             f"{argument('look')} to watch it."
         )
-    if "end" in fields and not entries.header.is_watched:
+    if "end" in fields and entries.header.is_watched:
+        steps.append(
+            "A watched test keeps its planned end even if it runs longer, and its first look on "
+            "or after that end decides it. To extend it after a look would void the guarantee."
+        )
+    elif "end" in fields:
         steps.append(
             "Only a pending test's end may move, and not to before its first recorded end."
         )

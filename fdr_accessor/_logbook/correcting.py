@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,11 +15,16 @@ from fdr_accessor._logbook.columns import as_frame, named_parts
 from fdr_accessor._logbook.entries import Entries
 from fdr_accessor._logbook.journal import LoggedCall
 from fdr_accessor._logbook.mistakes import Mistakes
-from fdr_accessor._logbook.records import TestRecord
+from fdr_accessor._logbook.records import CorrectionRecord, TestRecord
 from fdr_accessor._logbook.replay import CallRefused, replay
 from fdr_accessor._logbook.right_values import read_right_values
 from fdr_accessor._logbook.store import Store
 from fdr_accessor._messages import show
+
+
+class Corrected(NamedTuple):
+    tests: pd.DataFrame  # those that have changed
+    changes: list[CorrectionRecord]
 
 
 def correct(
@@ -28,7 +34,7 @@ def correct(
     remove: Iterable[Hashable],
     rename: Mapping[Hashable, Hashable] | None,
     dry_run: bool,
-) -> pd.DataFrame:
+) -> Corrected:
     if not isinstance(reason, str):
         raise TypeError(f"reason must be text, not {show(reason)}.")
     if not reason.strip():
@@ -46,7 +52,7 @@ def correct(
     if right is not None:
         mistakes.compare(right)
     if not mistakes.found:
-        return _list_changes(entries, mistakes, [], [])
+        return Corrected(_list_changes(entries, mistakes, [], []), [])
 
     if calls[0].is_recovered:
         old_ids = {new: old for old, new in mistakes.renamed.items()}
@@ -68,7 +74,8 @@ def correct(
             header.write(store)
             store.write([call.as_record() for call in calls if call.is_recovered])
             store.write(mistakes.found)
-        return _list_changes(entries, mistakes, before, replayed.all_tests())
+        after = replayed.all_tests()
+    return Corrected(_list_changes(entries, mistakes, before, after), mistakes.found)
 
 
 def _logged_calls(entries: Entries) -> list[LoggedCall]:

@@ -6,6 +6,9 @@ from contextlib import closing
 from itertools import product
 from typing import NamedTuple
 
+import pandas as pd
+
+from fdr_accessor._logbook import correcting, results
 from fdr_accessor._logbook.book import Logbook
 from fdr_accessor._logbook.cells import from_cell, parts_of, to_cell
 from fdr_accessor._logbook.database import Database
@@ -46,6 +49,26 @@ def remember(book: Logbook, settings: Mapping[str, object]) -> None:
         if merged != header.remembered:
             header.remembered = merged
             entries.save()
+
+
+def skipped_ids(book: Logbook) -> list[Hashable]:
+    """List the ids that were late, which the book has seen although its history lacks them."""
+    with book._entries(write=False) as entries:
+        return [from_cell(record.id) for record in entries.store.skipped()]
+
+
+def correct(
+    book: Logbook,
+    table: pd.DataFrame | None,
+    reason: str,
+    remove: Sequence[Hashable],
+    rename: Mapping[Hashable, Hashable] | None,
+    dry_run: bool,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give what `Logbook.correct` does, and this correction's rows of `Logbook.corrections`."""
+    with book._entries(write=not dry_run) as entries:
+        done = correcting.correct(entries, table, reason, remove, rename, dry_run)
+        return done.tests, results.corrections(entries.header, done.changes)
 
 
 def find_id(book: Logbook, texts: Sequence[str]) -> Hashable:

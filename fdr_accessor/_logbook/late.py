@@ -7,7 +7,7 @@ import numpy as np
 from fdr_accessor._arguments.form import ROWS, Form
 from fdr_accessor._arrays.types import Bools, Ints
 from fdr_accessor._diagnostics import books
-from fdr_accessor._logbook import advice
+from fdr_accessor._logbook import advice, new_ids
 from fdr_accessor._logbook.cells import Cell, from_cell, to_cell
 from fdr_accessor._logbook.columns import name_of, show_cell
 from fdr_accessor._logbook.entries import Entries
@@ -41,6 +41,8 @@ def report(entries: Entries, rows: Rows, late: Ints, policy: str, suspicions: li
         move = "put the new rows last, with a lag that rises by at most 1 a row"
         if "lag" not in rows.cells:
             move = "put the new rows last, and sync rows that share their earlier results together"
+    if not suspicions:
+        suspicions = [new_ids.suggest_renaming(entries, rows, int(late[0]))]
     steps = [
         f"If a recorded value is a slip, mend it with {advice.to_correct()}.",
         f"Otherwise {move}, or pass {argument('late', 'skip')} to leave them out, which keeps the "

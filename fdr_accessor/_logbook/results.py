@@ -75,7 +75,7 @@ def synced_table(
         name: _spread(values, places, len(found))
         for name, values in _figures(entries, tests, shown).items()
     }
-    figures["kept"][job.news.kept] = 1
+    figures["kept"][list(job.news.kept)] = 1
     _complete_record(result, entries, "sync", figures, [notice.headline for notice in notices])
     return synced._replace(frame=result)
 
@@ -110,9 +110,8 @@ def history(entries: Entries) -> pd.DataFrame:
     return result
 
 
-def corrections(entries: Entries) -> pd.DataFrame:
-    header = entries.header
-    made = entries.store.corrections()
+def corrections(header: BookHeader, made: list[CorrectionRecord]) -> pd.DataFrame:
+    """Give changes that `correct` made, under the user's own column names."""
 
     def values(cells: list[Cell]) -> pd.Series:
         pairs = zip(made, cells, strict=True)

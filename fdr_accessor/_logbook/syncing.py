@@ -9,7 +9,7 @@ from fdr_accessor._logbook.entries import Entries
 from fdr_accessor._logbook.rows import read_rows
 from fdr_accessor._logbook.sync import Sync
 from fdr_accessor._logbook.watched_sync import WatchedSync
-from fdr_accessor._messages import collect_notices, pass_on, show, without_repeats
+from fdr_accessor._messages import argument, collect_notices, pass_on, show, without_repeats
 from fdr_accessor._table import foreign, output
 from fdr_accessor._table.earlier_results import text_labels
 
@@ -63,6 +63,7 @@ def _earlier_watched_columns(entries: Entries, frame: pd.DataFrame) -> list[str]
     if found and found != ours:
         raise ValueError(
             f"The table already has a column {show(found[0])}, which a book of watched tests "
-            "would overwrite. Rename it or drop it."
+            "would overwrite. Rename it or drop it, or make the book with "
+            f"{argument('prefix', 'book_')}."
         )
     return found

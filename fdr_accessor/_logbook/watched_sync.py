@@ -7,6 +7,7 @@ are observed. That is what a `sync` on each day would have done.
 
 import heapq
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,15 +62,31 @@ class WatchedSync(Sync):
             new = looks.sort_out(self.all_rows, own_rows, known, revisions)
             if new:
                 found[id] = new
+            if new.older and not new.newer:
+                self._check_misdated(own_rows, known)
         if revisions:
             listed = _describe_revisions(self.entries.header, self.all_rows, revisions)
             books.warn_of_revised_looks(listed, advice.to_correct())
         return found
 
+    def _check_misdated(self, own_rows: list[int], recorded: list[LookRecord]) -> None:
+        """Warn if an overdue look has ended a test whose table is not yet at that date."""
+        rows = self.all_rows
+        overdue = [look for look in recorded if look.used and look.progress > 1]
+        dated = [row for row in own_rows if not np.isnan(rows.table.values[row])]
+        latest = max(rows.cells["look"][dated], key=to_number)
+        if overdue and to_number(latest) < to_number(overdue[0].look):
+            books.warn_of_older_look(
+                test=show(rows.ids[own_rows[0]]),
+                recorded=show_cell(self.entries.header, "look", overdue[0].look),
+                given=show_cell(self.entries.header, "look", latest),
+                to_correct=advice.to_correct(),
+            )
+
     def _tests_with_news(self) -> list[TestRecord]:
-        """List the recorded tests with new looks. A row that differs from its record has none."""
+        """List the recorded tests with new looks. Of a row's cells, only its end may differ."""
         tests = self.entries.tests
-        kept = {self.rows.id_cells[row] for row in self.news.kept}
+        kept = {self.rows.id_cells[row] for row, name in self.news.kept.items() if name != "end"}
         return [tests[id] for id in self._new_looks if id in tests and id not in kept]
 
     def _has_news(self) -> bool:
@@ -83,7 +100,7 @@ class WatchedSync(Sync):
         running = self._tests_with_news()
         ids = [test.id for test in running] + [self.rows.id_cells[row] for row in new.tolist()]
         with_looks = [self._new_looks[id] for id in ids if id in self._new_looks]
-        self._judged = looks.judge(self.all_rows, with_looks)
+        self._judged = looks.judge(self._with_recorded_ends(running), with_looks)
         self._watch([test.id for test in running])
         tested = None
         for start, group in self._groups(new):
@@ -95,6 +112,12 @@ class WatchedSync(Sync):
             # The other checks are for tables with one p-value a test.
             self._diagnose(tested, only="suspect_header")
         return self._observe_until(state, np.inf)
+
+    def _with_recorded_ends(self, tests: list[TestRecord]) -> Rows:
+        ends = self.all_rows.cells["end"].copy()
+        for test in tests:
+            ends[self.rows_by_test[test.id]] = test.end
+        return replace(self.all_rows, cells={**self.all_rows.cells, "end": ends})
 
     def _groups(self, new: Ints) -> list[tuple[float, Ints]]:
         """Group the new rows by when they are planned: at their start, or their batch's first."""

@@ -303,3 +303,24 @@ def test_the_command_finds_typed_ids_and_its_own_settings(path):
         book.correct(reason="no test", remove=[(7, MONDAYS[0])])
     saved = for_command.describe(str(path), 1)
     assert (saved.method, saved.id, saved.remembered) == ("lord", ["test", "day"], {"dates": "dmy"})
+
+
+def test_an_id_that_was_changed_freely_is_told_to_be_renamed(path):
+    table = frame(id=[*"abc"], week=[21, 21, 22], p=[0.4, 0.6, 0.3])
+    with Logbook(path, batch="week") as book:
+        book.sync(table)
+        refused(book, path, table.replace("b", "B1"), "lacks 'b'.*rename")
+        tests, changes = for_command.correct(book, None, "renamed", [], {"b": "B1"}, False)
+        assert changes.equals(book.corrections())
+        assert tests["id"].tolist() == ["B1"]
+        with warns("late_rows_skipped"):
+            book.sync(table.replace({"b": "B1", "a": "late"}), late="skip")
+        assert for_command.skipped_ids(book) == ["late"]
+
+
+def test_a_stream_that_a_spreadsheet_rewrote_draws_a_warning(path):
+    with Logbook(path, by="team") as book:
+        book.sync(frame(id=["a"], team="007", p=0.3))
+        with warns("similar_streams") as found:
+            book.sync(frame(id=["b"], team="7", p=0.3))
+    assert found[0].headline.startswith("The new stream '7' resembles the recorded '007'")

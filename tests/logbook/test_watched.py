@@ -319,3 +319,22 @@ def test_the_asos_snapshots_as_a_watched_programme(real_data, path):
         )
         result = book.sync(table)
     assert (len(result), result["rejected"].sum()) == (381, 33)
+
+
+def test_a_test_that_runs_longer_is_decided_against_its_planned_end(book, path):
+    book.sync(looks("a", [0.5]))
+    longer = looks("a", [0.4], end=20, first=11)
+    refused(book, path, longer, "keeps its planned end")
+    with warns("records_kept"):
+        assert book.sync(longer, changed="keep")["status"].item() == "observed"
+    assert book.history()["end"].item() == 10
+
+
+def test_a_look_in_the_wrong_month_is_noticed_on_the_next_day(book):
+    right = looks("a", [0.5, 0.4, 0.3])
+    book.sync(right[:2].assign(day=[1, 33]))
+    with warns("older_look") as found:
+        book.sync(right[2:])
+    assert "at 33, after its planned end" in found[0].headline
+    book.correct(right, reason="a wrong month")
+    assert book.history()[["day", "status"]].to_numpy().tolist() == [[3, "pending"]]
