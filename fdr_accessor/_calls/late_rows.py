@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdr_accessor._arguments.form import ROWS
+from fdr_accessor._arguments.form import ROWS, Form
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._arrays.types import Bools, Ints
 from fdr_accessor._cells import labels
@@ -22,8 +22,9 @@ def find_late_rows(
     `new` and the result are rising positions in `table`. `recorded` marks the table's rows that
     the state has already tested.
     """
-    if table.form.axis == ROWS and table.form.lag is None:
-        on_time = new[~_stands_before_recorded(table, new, recorded)]
+    if _counts_rows(table.form):
+        behind = find_behind(table.form, _stream_codes(table), recorded)
+        on_time = new[~behind[new]]
     else:
         on_time = new[~_repeats_latest_moment(state, table, new)]
 
@@ -36,18 +37,24 @@ def find_late_rows(
         on_time = np.delete(on_time, late.rows)
 
 
+def find_behind(form: Form, streams: Ints, recorded: Bools) -> Bools:
+    """Mark the new rows above a recorded one of their stream, where the metadata counts rows."""
+    if not _counts_rows(form):
+        return np.zeros(len(streams), dtype=bool)
+    last_recorded = np.full(streams.max(initial=0) + 1, -1)
+    np.maximum.at(last_recorded, streams[recorded], np.flatnonzero(recorded))
+    return ~recorded & (np.arange(len(streams)) < last_recorded[streams])
+
+
+def _counts_rows(form: Form) -> bool:
+    """Tell whether each row has its own `s`, `end` or `lag`, whose meaning depends on its place."""
+    return form.axis == ROWS and form.lag is None
+
+
 def _stream_codes(table: Table) -> Ints:
     if table.streams is None:
         return np.zeros(len(table.values), np.int64)
     return table.streams
-
-
-def _stands_before_recorded(table: Table, new: Ints, recorded: Bools) -> Bools:
-    """Mark the rows above a recorded one of their stream, where metadata counts rows."""
-    streams = _stream_codes(table)
-    last_recorded = np.full(max(len(table.keys), 1), -1)
-    np.maximum.at(last_recorded, streams[recorded], np.flatnonzero(recorded))
-    return new < last_recorded[streams[new]]
 
 
 def _repeats_latest_moment(state: State, table: Table, new: Ints) -> Bools:

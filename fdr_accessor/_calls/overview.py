@@ -58,7 +58,7 @@ def stopped(settings: Settings, state: State) -> Bools:
 
 def late_rejections(settings: Settings, state: State) -> pd.DataFrame:
     """List the tests that were rejected after the call that brought them."""
-    late = settings.procedure.late(state.memory)
+    late = settings.procedure.late_rejections(state.memory)
     value_name = "p" if settings.procedure.plans_ahead else settings.value_role
     table = pd.DataFrame(
         {

@@ -62,13 +62,13 @@ def annotate(
     settings: Settings, state: State, data: pd.DataFrame | pd.Series, extent: Extent = "unknown"
 ) -> pd.DataFrame:
     """Give a table with its results, as tested after the state's tests. Nothing is kept."""
-    source = _Source.of(data, settings)
+    given = _GivenTable.of(data, settings)
     with collect_notices() as notices:
-        tested = advance(settings, state, source.read(settings, state, extent))
+        tested = advance(settings, state, given.read(settings, state, extent))
         if settings.procedure.caution:  # a stream gives it once, when it is made
             pass_on([settings.procedure.caution])
         diagnose(settings, tested)
-    return source.with_results(tested, notices)
+    return given.with_results(tested, notices)
 
 
 def annotate_whole(settings: Settings, state: State, frame: pd.DataFrame) -> pd.DataFrame:
@@ -87,12 +87,12 @@ def annotate_and_remember(
     id: PerRow = None,
 ) -> tuple[pd.DataFrame, State]:
     """Give a table with its results, and the state after it."""
-    source = _Source.of(data, settings)
+    given = _GivenTable.of(data, settings)
     with collect_notices() as notices:
-        tested = advance(settings, state, source.read(settings, state, extent))
+        tested = advance(settings, state, given.read(settings, state, extent))
         diagnose(settings, tested)
         after = remember(settings, tested, id)
-    return source.with_results(tested, notices), after
+    return given.with_results(tested, notices), after
 
 
 def extend(
@@ -178,7 +178,7 @@ def as_frame(data: pd.DataFrame | pd.Series, settings: Settings) -> tuple[pd.Dat
     return frame, settings
 
 
-class _Source(NamedTuple):
+class _GivenTable(NamedTuple):
     """What the user passed, as a frame that may hold the results of an earlier call."""
 
     frame: pd.DataFrame
@@ -186,7 +186,7 @@ class _Source(NamedTuple):
     named: Settings  # the call's settings, in which a Series is named as the value column
 
     @classmethod
-    def of(cls, data: pd.DataFrame | pd.Series, settings: Settings) -> "_Source":
+    def of(cls, data: pd.DataFrame | pd.Series, settings: Settings) -> "_GivenTable":
         frame, named = as_frame(data, settings)
         return cls(frame, output.earlier_outputs(frame, named), named)
 

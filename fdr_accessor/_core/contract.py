@@ -136,12 +136,12 @@ class Outcome(NamedTuple):
 
     memory: Memory
     columns: Mapping[str, Array] = {}  # for the new tests
-    late: Ints | None = None  # how many earlier tests of each stream were rejected only now
+    n_rejected_late: Ints | None = None  # by stream, the earlier tests that were rejected only now
     revised: Floats | None = None  # rows of `REVISED`, for earlier tests whose record changed
     starved: int = -1  # the first test that was planned with almost no wealth left
 
 
-class Late(NamedTuple):
+class LateRejections(NamedTuple):
     """The tests that were rejected after the call that brought them."""
 
     stream: Ints
@@ -219,11 +219,11 @@ class Procedure(ABC):
         """Bound the levels that each stream can have given."""
         return self.alpha * (self.rejections(memory) + 1) * WITH_ROUNDING
 
-    def late(self, memory: Memory) -> Late:
+    def late_rejections(self, memory: Memory) -> LateRejections:
         """List the tests that were rejected after the call that brought them."""
         no_ints = np.empty(0, np.int64)
         no_floats = np.empty(0)
-        return Late(no_ints, no_ints, no_ints, no_floats, no_floats)
+        return LateRejections(no_ints, no_ints, no_ints, no_floats, no_floats)
 
     def validate_state(
         self, memory: Memory, memo: Floats, streams: Ints, planned: Ints

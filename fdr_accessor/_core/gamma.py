@@ -36,7 +36,7 @@ def _flat(j: Floats) -> Floats:
     return np.ones_like(j)
 
 
-class Terms(NamedTuple):
+class GammaTerms(NamedTuple):
     """A sequence as a kernel reads it."""
 
     table: Floats  # gamma_1, gamma_2, ...

@@ -58,7 +58,7 @@ def observe(
     agenda = _booking_agenda(state, order, is_booked)
 
     by_stream, bounds = group_by_stream(waiting.stream[arriving], len(state.keys))
-    stages = step.Stages(arriving[by_stream], bounds)
+    stages = step.StageOrder(arriving[by_stream], bounds)
     tests = step.gather(settings, waiting, _NO_VALUES, {}, details=True)
     done = step.take(settings, state, state.clock, agenda, tests, stages)
 

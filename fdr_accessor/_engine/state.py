@@ -99,8 +99,8 @@ class State(NamedTuple):
         """Mark the waiting tests whose results, once known, any later test may use."""
         waiting = self.waiting
         due, edge = moments.align(waiting.due, self.edge(settings)[waiting.stream])
-        held_back = self.clock.open[waiting.stream]
-        return ~waiting.running & ((due < edge) | ((due == edge) & ~held_back))
+        in_open_stream = self.clock.open[waiting.stream]
+        return ~waiting.running & ((due < edge) | ((due == edge) & ~in_open_stream))
 
 
 def start(settings: Settings) -> State:

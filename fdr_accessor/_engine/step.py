@@ -32,7 +32,7 @@ class Step(NamedTuple):
     starved_at: int | None  # the place in its stream of the first test with nothing to spend
 
 
-class Stages(NamedTuple):
+class StageOrder(NamedTuple):
     """Tests in the order in which they are decided, stream by stream."""
 
     order: Ints
@@ -77,7 +77,7 @@ def take(
     clock: Clock,
     agenda: Agenda,
     tests: Tests,
-    stages: Stages | None = None,
+    stages: StageOrder | None = None,
 ) -> Step:
     """Set the new tests' thresholds, and decide them. `clock` has already moved past them.
 
@@ -87,7 +87,7 @@ def take(
         settings, state.memory, state.tally, clock.counts, agenda, tests
     )
     if stages is None:
-        stages = Stages(agenda.order, agenda.order_bounds)
+        stages = StageOrder(agenda.order, agenda.order_bounds)
         carried = len(state.waiting.p)
     else:
         carried = 0
@@ -133,9 +133,9 @@ def run_procedure(
         _check_horizon(settings, counts)
     writable = Memory(memory.totals.copy(), memory.items, memory.bounds)
     outcome = procedure.run(writable, agenda, tests)
-    if outcome.late is not None:
+    if outcome.n_rejected_late is not None:
         counted = counted._replace(counts=counted.counts.copy())
-        counted.counts[:, tally.REJECTIONS] += outcome.late
+        counted.counts[:, tally.REJECTIONS] += outcome.n_rejected_late
     return outcome, counted
 
 

@@ -30,7 +30,7 @@ from fdr_accessor._core.contract import (
     Tests,
 )
 from fdr_accessor._core.exponentials import BLOCK, EMPTY, N_MODES, evaluate, fold, join, refresh
-from fdr_accessor._core.gamma import Gamma, Terms
+from fdr_accessor._core.gamma import Gamma, GammaTerms
 from fdr_accessor._core.per_test import setting
 from fdr_accessor._core.rules import (
     DISCARDING,
@@ -228,14 +228,14 @@ class Classical(Procedure):
         )
         return Outcome(after.trimmed())
 
-    def _terms(self, agenda: Agenda) -> Terms:
+    def _terms(self, agenda: Agenda) -> GammaTerms:
         powers = exponentials.power_table()
         if isinstance(self._gamma, sequences.BuiltIn):
-            return Terms(self._table, self._gamma.coefficients, powers)
+            return GammaTerms(self._table, self._gamma.coefficients, powers)
         table = self._gamma.first(agenda.longest_stream())
         if len(table) and table[-1] == 0:  # a steep sequence ends where it underflows
             table = table[: np.count_nonzero(table)]
-        return Terms(table, np.empty(0), powers)
+        return GammaTerms(table, np.empty(0), powers)
 
 
 def _validate_waiting(memory: Memory, memo: Floats, streams: Ints) -> str | None:
@@ -315,7 +315,7 @@ def _pay_out(
     lams: Floats,
     memory: Memory,
     after: Memory,
-    terms: Terms,
+    terms: GammaTerms,
     earnings: Earnings,
     rule: int,
     tau: float,

@@ -21,7 +21,7 @@ from fdr_accessor._core import exponentials
 from fdr_accessor._core import gamma as sequences
 from fdr_accessor._core.contract import Agenda, Effort, Memory, Outcome, Procedure, Tests
 from fdr_accessor._core.exponentials import N_MODES, evaluate, grow_older
-from fdr_accessor._core.gamma import Gamma, Terms
+from fdr_accessor._core.gamma import Gamma, GammaTerms
 from fdr_accessor._core.rules import (
     ADAPTIVE,
     LORD,
@@ -127,8 +127,8 @@ class Decay(Procedure):
         if (clock % 1).any() or (clock > most).any() or (clock < least).any():
             return "an earning has an impossible age"
 
-        held = memory.sum_by_stream(memory.items[:, _AMOUNT]) + totals[:, _MODES:].max(axis=1)
-        if (held > self.earned(memory)).any() or (totals[:, _RECENT] > planned).any():
+        owned = memory.sum_by_stream(memory.items[:, _AMOUNT]) + totals[:, _MODES:].max(axis=1)
+        if (owned > self.earned(memory)).any() or (totals[:, _RECENT] > planned).any():
             return "it holds more wealth than its rejections have earned"
         return None
 
@@ -162,15 +162,15 @@ class Decay(Procedure):
         )
         return Outcome(after.trimmed(), {"fdp_hat": fdp_hat[agenda.first[0] :]})
 
-    def _terms(self, agenda: Agenda) -> Terms:
+    def _terms(self, agenda: Agenda) -> GammaTerms:
         powers = exponentials.power_table()
         if isinstance(self._gamma, sequences.BuiltIn):
-            return Terms(self._table, self._gamma.coefficients, powers)
-        return Terms(self._gamma.first(agenda.longest_stream()), np.empty(0), powers)
+            return GammaTerms(self._table, self._gamma.coefficients, powers)
+        return GammaTerms(self._gamma.first(agenda.longest_stream()), np.empty(0), powers)
 
 
 @helper
-def _term(k: int, terms: Terms, ones: Floats, scratch: Floats) -> float:
+def _term(k: int, terms: GammaTerms, ones: Floats, scratch: Floats) -> float:
     """Give γ(1 + k). Beyond the table, that is what an earning of 1 pays out at the age k."""
     if k < len(terms.table):
         return terms.table[k]
@@ -195,7 +195,7 @@ def _spend_and_forget(
     fdp_hat: Floats,
     memory: Memory,
     after: Memory,
-    terms: Terms,
+    terms: GammaTerms,
     settings: _DecaySettings,
 ) -> None:
     """Book each result as it comes due, and stake what is left of the earnings on each test.

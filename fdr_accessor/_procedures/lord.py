@@ -238,9 +238,9 @@ class Wallets(Procedure):
     def validate_state(
         self, memory: Memory, memo: Floats, streams: Ints, planned: Ints
     ) -> str | None:
-        held = memory.totals[:, _WEALTH:].copy()
-        np.add.at(held, streams, memo)  # the stakes of the tests that wait
-        if (held > self.earned(memory)[:, np.newaxis]).any():
+        owned = memory.totals[:, _WEALTH:].copy()
+        np.add.at(owned, streams, memo)  # the stakes of the tests that wait
+        if (owned > self.earned(memory)[:, np.newaxis]).any():
             return "it holds more wealth than its rejections have earned"
         if not np.isin(memory.totals[:, _STARVED], (0, 1)).all():
             return "starved is no flag"

@@ -12,7 +12,15 @@ from fdr_accessor._arrays.compiler import ScalarKernel, as_view, helper
 from fdr_accessor._arrays.segments import bounds_of, group_by_stream, spread, streams_of
 from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._core import gamma as sequences
-from fdr_accessor._core.contract import Agenda, Effort, Late, Memory, Outcome, Procedure, Tests
+from fdr_accessor._core.contract import (
+    Agenda,
+    Effort,
+    LateRejections,
+    Memory,
+    Outcome,
+    Procedure,
+    Tests,
+)
 from fdr_accessor._core.gamma import Gamma
 from fdr_accessor._core.per_test import PerRow, check_per_test
 from fdr_accessor._core.rules import E_VALUE, PLAIN, Rule, rejects
@@ -60,10 +68,10 @@ class Toad(Procedure):
             deadline = np.inf
         self.per_test["deadline"] = check_per_test("deadline", deadline)
 
-    def late(self, memory: Memory) -> Late:
+    def late_rejections(self, memory: Memory) -> LateRejections:
         rows = np.flatnonzero(memory.items[:, REJECTED_AT])
         items = memory.items[rows]
-        return Late(
+        return LateRejections(
             stream=streams_of(memory.bounds)[rows],
             stage=items[:, STAGE].astype(np.int64),
             rejected_at=items[:, REJECTED_AT].astype(np.int64),
@@ -120,7 +128,7 @@ class Toad(Procedure):
         return Outcome(
             Memory(memory.totals, items, bounds_of(owners[keep], n_streams)),
             columns,
-            late=np.bincount(owners[is_late], minlength=n_streams),
+            n_rejected_late=np.bincount(owners[is_late], minlength=n_streams),
             revised=_revised(
                 table[:, is_changed], owners[is_changed], is_open[is_changed], rejections
             ),

@@ -15,7 +15,7 @@ from fdr_accessor._core.schedules import ADAPTIVE, Wallet
 from fdr_accessor._procedures.registry import METHODS
 from fdr_accessor._tuning.history import History, read_history
 from fdr_accessor._tuning.resampling import resample
-from fdr_accessor._tuning.trial import Trial
+from fdr_accessor._tuning.trial import ScheduleTrial
 
 _SCHEDULES = ("pi", "gamma", "w0", "schedule")
 _OF_THE_STREAM_TO_COME = ("horizon", "max_rejections", "max_tests")
@@ -64,7 +64,7 @@ def tune(
     if not callable(max_tests):
         n = int(min(n, max(max_tests, 1)))  # later tests are never rejected
 
-    trial = Trial(history, _streams(history, n, rng), method, options)
+    trial = ScheduleTrial(history, _streams(history, n, rng), method, options)
     candidates = _candidates(n)
     bar = tqdm(candidates, unit="schedule", delay=_SECONDS_BEFORE_BAR, disable=not progress)
     found = np.array([trial.rejections(candidate).mean() for candidate in bar])

@@ -16,7 +16,7 @@ from fdr_accessor._engine.timeline import Timeline
 from fdr_accessor._tuning.history import History
 
 
-class Trial:
+class ScheduleTrial:
     """A stream for each row of `chosen`, laid out once for all schedules."""
 
     def __init__(

@@ -7,7 +7,7 @@ import pytest
 from fdr_accessor._arguments.settings import Settings
 from fdr_accessor._tuning.history import read_history
 from fdr_accessor._tuning.resampling import resample
-from fdr_accessor._tuning.trial import Trial
+from fdr_accessor._tuning.trial import ScheduleTrial
 from tests import naive
 from tests.cases import FORMS, INVESTING, random_table, within_teams
 from tests.support import pvalues, quiet, run
@@ -42,7 +42,9 @@ def test_a_history_in_its_own_order_has_the_naive_count(name, form):
     options |= own | FORMS[form]
     design = naive.design(table, options)
     design = naive.one_by_one(design) if singly else design
-    trial = Trial(history_of(table, method, **options), np.arange(24)[None], method, options)
+    trial = ScheduleTrial(
+        history_of(table, method, **options), np.arange(24)[None], method, options
+    )
     expected = naive_count(table["p"], design, naive.Rule(method, **own), table["v"])
     assert trial.rejections(WALLETS).tolist() == [expected]
 
@@ -59,7 +61,7 @@ def test_resampled_batches_have_the_naive_count(lag):
     expected = [
         naive_count(table["p"][rows], design, rule, table["v"][rows], 0.05, 22) for rows in chosen
     ]
-    found = Trial(history, chosen, "saffron", options | {"horizon": 22}).rejections(WALLETS)
+    found = ScheduleTrial(history, chosen, "saffron", options | {"horizon": 22}).rejections(WALLETS)
     assert found.tolist() == expected
     assert len(set(expected)) > 1
 
@@ -79,7 +81,7 @@ def test_resampled_rows_have_the_count_of_a_call(options):
     history = history_of(table, **options)
     chosen = draw(history, 80)
     calls = [run(table.iloc[rows], "saffron", schedule=WALLETS, **options) for rows in chosen]
-    found = Trial(history, chosen, "saffron", options).rejections(WALLETS)
+    found = ScheduleTrial(history, chosen, "saffron", options).rejections(WALLETS)
     assert found.tolist() == [result["rejected"].sum() for result in calls]
 
 
