@@ -16,8 +16,6 @@ from fdr_accessor._messages import Notice
 
 # Rows of `Tests.details`.
 STAGE, N_REJECTED, WEALTH = range(3)
-# Rows of `Outcome.revised`.
-REVISED = ("stream", "stage", "level", "rejected_at", "final")
 
 DECIDING = 0.7  # the work of deciding one test, as the compiler counts work
 WITH_ROUNDING = 1 + 1e-6  # a bound on a loaded state is widened by this factor
@@ -102,7 +100,7 @@ class Agenda(NamedTuple):
 class Tests(NamedTuple):
     """The tests of one call, carried and new. A procedure fills in `level` and `memo`."""
 
-    p: Floats  # NaN while pending
+    p: Floats  # or the e-values; NaN while pending
     level: Floats
     memo: Floats  # what booking a result needs to know, one column for each name in `memos`
     per_test: Mapping[str, Floats]  # settings: one value for all tests, or one for each
@@ -137,7 +135,9 @@ class Outcome(NamedTuple):
     memory: Memory
     columns: Mapping[str, Array] = {}  # for the new tests
     n_rejected_late: Ints | None = None  # by stream, the earlier tests that were rejected only now
-    revised: Floats | None = None  # rows of `REVISED`, for earlier tests whose record changed
+    # A column for each earlier test whose record changed. The rows are its stream, its stage,
+    # its level, the stage at which it was rejected, and whether its decision is final.
+    revised: Floats | None = None
     starved: int = -1  # the first test that was planned with almost no wealth left
 
 
@@ -149,6 +149,15 @@ class LateRejections(NamedTuple):
     rejected_at: Ints
     value: Floats
     level: Floats
+
+
+class SmallStart(NamedTuple):
+    """Settings of `sup_lord` that leave it almost nothing to spend at first."""
+
+    delta: float
+    after: int
+    wealth: float  # what it starts with
+    least_after: int  # the smallest `after` that would give it enough
 
 
 class Effort(NamedTuple):
@@ -176,6 +185,7 @@ class Procedure(ABC):
     horizon_unit = "tests"
     effort = Effort(test=1.5)
     anchor: int | None = None  # a memo whose least value among the pending tests it must see
+    small_start: SmallStart | None = None  # set if a new stream should be warned of its settings
     caution: Notice | None = None  # what a new stream with these settings should be warned of
 
     def __init__(self, alpha: float, horizon: int | None, rule: Rule = PLAIN) -> None:

@@ -158,7 +158,7 @@ class Toad(Procedure):
 
 
 def _revised(table: Floats, owners: Ints, is_open: Bools, rejections: Floats) -> Floats:
-    """Give the rows of `contract.REVISED` for these tests."""
+    """Give `Outcome.revised` for these tests."""
     multiple = np.where(is_open, rejections[owners] + 1, table[MULTIPLE])
     return np.array([owners, table[STAGE], table[SHARE] * multiple, table[REJECTED_AT], ~is_open])
 
