@@ -294,6 +294,3 @@ def _check_pi(placement: Placement, agenda: Agenda, pi: Floats) -> None:
             "changes inside a group",
             "pi is the share of the wealth that a whole group spends: give its rows one value.",
         )
-
-
-feed_whole = annotate_whole  # the name under which the command imports it

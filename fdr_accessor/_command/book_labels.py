@@ -1,10 +1,14 @@
 """Matching what a file or a flag spells to the labels that a logbook holds."""
 
+import ast
 import csv
 import datetime as dt
+import difflib
 import re
 import warnings
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from typing import TypeAlias
 
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
@@ -16,6 +20,8 @@ from fdr_accessor._command.table import FileTable, as_objects, find
 from fdr_accessor._logbook import for_command
 from fdr_accessor._logbook.book import Logbook
 from fdr_accessor._messages import show, show_some
+
+Spelling: TypeAlias = tuple[str | None, ...]  # an id as text, column by column
 
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")  # as Python writes one, and within 64 bits
 
@@ -97,25 +103,29 @@ def column_named(frame: pd.DataFrame, name: str) -> pd.Series | None:
     return frame.iloc[:, places[0]] if places else None
 
 
-def spelled_ids(frame: pd.DataFrame, names: Sequence[str]) -> list[tuple[str | None, ...]]:
+def spelled_ids(frame: pd.DataFrame, names: Sequence[str]) -> list[Spelling]:
     """Give each row's id as text, whatever types its columns have."""
-    parts = []
-    for name in names:
-        cells = column_named(frame, name)
-        if cells is None:
-            raise ValueError(
-                f"The file has no column {show(name)}, by which the logbook knows its tests. "
-                f"It has {show_some(frame.columns.tolist())}."
-            )
-        parts.append([columns.spell(cell) for cell in cells])
+    parts = [[columns.spell(cell) for cell in _id_column(frame, name)] for name in names]
     return list(zip(*parts, strict=True))
+
+
+def _id_column(frame: pd.DataFrame, name: str) -> pd.Series:
+    cells = column_named(frame, name)
+    if cells is None:
+        raise ValueError(
+            f"The file has no column {show(name)}, by which the logbook knows its tests. "
+            f"It has {show_some(frame.columns.tolist())}."
+        )
+    return cells
 
 
 def split_id(text: str, names: Sequence[str]) -> list[str]:
     """Split a typed id into one text for each id column, as a line of a CSV file is split."""
     if len(names) == 1:
         return [text]
-    (parts,) = csv.reader([text], skipinitialspace=True)
+    parts = _as_shown(text)
+    if parts is None:
+        (parts,) = csv.reader([text], skipinitialspace=True)
     if len(parts) != len(names):
         raise ValueError(
             f"The logbook's ids have {len(names)} parts, but {show(text)} has {len(parts)}. "
@@ -124,6 +134,49 @@ def split_id(text: str, names: Sequence[str]) -> list[str]:
     return parts
 
 
-def typed_id(book: Logbook, text: str, names: Sequence[str]) -> Hashable:
-    """Find the id that a user has typed after a flag."""
-    return for_command.find_id(book, split_id(text, names))
+def _as_shown(text: str) -> list[str] | None:
+    """Split an id that was pasted from a message, such as ('banner', 'B')."""
+    with suppress(ValueError, SyntaxError, TypeError):
+        if text.startswith("("):
+            parts = ast.literal_eval(text)
+            if isinstance(parts, tuple):
+                return [str(part) for part in parts]
+    return None
+
+
+class KnownIds:
+    """The ids that a book has seen, to look up what a flag or a file spells."""
+
+    def __init__(self, book: Logbook, names: Sequence[str]) -> None:
+        self._book = book
+        self._names = names
+        history = book.history()
+        parts = [_id_column(history, name).tolist() for name in names]
+        ids: list[Hashable] = parts[0] if len(names) == 1 else list(zip(*parts, strict=True))
+        ids += for_command.skipped_ids(book)
+        self._ids = set(ids)
+        self.by_spelling = {spelled(id): id for id in ids}
+
+    def find(self, text: str, flag: str) -> Hashable:
+        """Find the id that a user has typed after a flag."""
+        parts = split_id(text, self._names)
+        id = for_command.find_id(self._book, parts)
+        if id in self._ids:
+            return id
+        typed = spelled(tuple(parts))
+        if typed in self.by_spelling:  # as in a file, spaces around an id do not count
+            return self.by_spelling[typed]
+
+        advice = f"Write it as it stands in {show_some(list(self._names))}."
+        written = [",".join(map(str, spelling)) for spelling in self.by_spelling]
+        for similar in difflib.get_close_matches(",".join(parts), written, n=1):
+            advice = f"The nearest is {show(similar)}."
+        raise ValueError(
+            f"{flag} names {show(text)}, but the logbook has no test with that id. {advice}"
+        )
+
+
+def spelled(id: Hashable) -> Spelling:
+    """Give an id as one text for each of its columns."""
+    parts = id if isinstance(id, tuple) else (id,)
+    return tuple(map(columns.spell, parts))

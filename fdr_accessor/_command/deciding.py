@@ -1,6 +1,6 @@
 """Decisions from one call of a method."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 from fdr_accessor._accessor import OnlineFDRAccessor
 from fdr_accessor._arguments.settings import Settings
-from fdr_accessor._calls.tables import feed_whole
+from fdr_accessor._calls.tables import annotate_whole
 from fdr_accessor._command import columns
 from fdr_accessor._command.counting import CountsFlags, with_intervals
 from fdr_accessor._command.request import Option, Request
@@ -26,6 +26,7 @@ class Decisions(NamedTuple):
     added: list[Hashable]  # the columns that the result gives, in place of any that the file has
     reported: pd.DataFrame  # the result that the summary and the page are about
     news: str = ""  # what is printed above the summary
+    of_other_looks: Sequence[Hashable] = ()  # rows whose own data are not those of the look shown
 
 
 class Decider:
@@ -67,6 +68,15 @@ class Decider:
         return [*self.ids, *columns.names_in(self.options.get("by"))]
 
     @property
+    def measured(self) -> list[str]:
+        """The columns from which the p-values are computed, if the file does not have those."""
+        if self.counts:
+            return self.counts.figures
+        if self.request.hints.minus_log10:
+            return columns.names_in(self.wanted.name)
+        return []
+
+    @property
     def named(self) -> list[str]:
         """All the text among the flags that may name a column."""
         options = self._options_with_look().values()
@@ -81,7 +91,7 @@ class Decider:
 
     def decide(self, table: FileTable) -> Decisions:
         frame = self.prepare(table)
-        result = feed_whole(self.settings, start(self.settings), frame)
+        result = annotate_whole(self.settings, start(self.settings), frame)
         if self.counts:
             result = with_intervals(result)
         return Decisions(result, new_columns(result, table), reported=result)

@@ -46,8 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if done:
             _say(
                 "Note",
-                f"The logbook was updated before this error. {' '.join(done)} "
-                "Running the command again will do none of that twice.",
+                f"This was done to the logbook before the error, and stands. {' '.join(done)} "
+                "No test counts twice if you run the command again.",
             )
         return 1
     return 0

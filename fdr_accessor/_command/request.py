@@ -3,6 +3,7 @@
 import argparse
 import codecs
 import json
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -154,6 +155,8 @@ def _find_conflict(given: argparse.Namespace) -> str | None:
 
     if given.counts:
         return "--counts needs a FILE of counts"
+    if is_correction and os.path.isfile(given.correct):
+        return f"--correct takes a reason, not a file: write {given.correct} --correct REASON"
     if is_correction and not (given.remove or given.rename):
         return "--correct needs a FILE with the right values, or --remove or --rename"
     needs_no_file = is_correction or given.cancel or given.report

@@ -1,6 +1,7 @@
 """One run of the command: read, test, write, report. Nothing is written unless all is well."""
 
 import sys
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from fdr_accessor._command.table import FileTable, as_text, unit
 from fdr_accessor._command.wording import ShellPhrasing
 from fdr_accessor._command.writing import Output, is_same_file
 from fdr_accessor._messages import printable
+from fdr_accessor._table.names import find_column
 
 # The logbook and the page are imported when a run needs them, which most do not.
 if TYPE_CHECKING:
@@ -69,6 +71,8 @@ def _tend_book(syncer: "Syncer", phrasing: ShellPhrasing) -> list[str]:
     flags = syncer.request.correction
     table = _read(syncer, phrasing) if syncer.request.file else None
     with syncer.open() as book:
+        if syncer.request.per is not None:  # found out now, a wrong name changes nothing
+            find_column(book.history(), syncer.request.per, "per")
         syncer.cancel(book)
         corrected = correct(syncer, book, flags, table) if flags else ""
         if flags and flags.dry_run:
@@ -99,9 +103,28 @@ def _test(table: FileTable, decider: Decider) -> tuple[FileTable, Decisions]:
     added = decisions.result[decisions.added]
     if decider.counts or decider.request.look:  # controls and further looks are no tests
         own = own.loc[added.index]
+        own = _without_cells(
+            FileTable(own, table.source), decisions.of_other_looks, decider.measured
+        )
     else:
         added = sections.with_heading_rows(added, table)
     return FileTable(pd.concat([own, added], axis=1), table.source), decisions
+
+
+def _without_cells(table: FileTable, rows: Sequence[Hashable], names: list[str]) -> pd.DataFrame:
+    """Empty these rows of the named columns."""
+    if not rows:
+        return table.cells
+    cells = table.cells.copy()
+    is_emptied = cells.index.isin(rows)
+    for place in columns.places(table, names):
+        column = cells.iloc[:, place]
+        if table.source == "typed":
+            column = column.convert_dtypes().mask(is_emptied)  # integers stay integers
+        else:
+            column = column.mask(is_emptied, "")
+        cells.isetitem(place, column)  # type: ignore[arg-type]
+    return cells
 
 
 def _check_report(request: Request) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from fdr_accessor._command import book_labels, columns, counting
-from fdr_accessor._command.book_labels import column_named
+from fdr_accessor._command import book_labels, columns, counting, rewritten
+from fdr_accessor._command.book_labels import KnownIds, column_named
 from fdr_accessor._command.deciding import Decider, Decisions, new_columns
 from fdr_accessor._command.request import Request
 from fdr_accessor._command.table import FileTable
@@ -73,12 +74,15 @@ class Syncer(Decider):
     def decide(self, table: FileTable) -> Decisions:
         book_labels.refuse_guessed_letters(table, self.labels)
         frame = self.prepare(table)
-        if self.is_new:
+        if self.is_new or self._may_clash_with_intervals(frame):
             self._try_in_scratch_book(frame)
         with self.open() as book:
-            self.cancel(book)
             before = book.history()
             self.spell_as_recorded(frame, table, before)
+            self._refuse_rewritten_labels(frame, before)
+            if self.request.cancel:
+                self.cancel(book)
+                before = book.history()
             result = book.sync(frame, **self.sync_options)
             after = book.history()
             self.changes.append(self._describe_sync(before, after))
@@ -87,16 +91,19 @@ class Syncer(Decider):
         if self.counts:
             result = counting.with_intervals(result)
         added = new_columns(result, table)
-        if self.request.look:
-            # The look that decided a test may be one that the file no longer has.
-            added = [*self._columns_of_a_look(result, added), *added]
-        return Decisions(result, added, self._choose_reported(after, result), self.news())
+        reported = self._choose_reported(after, result)
+        if not self.request.look:
+            return Decisions(result, added, reported, self.news())
+        # The look that decided a test may be one that the file no longer has, or has revised.
+        added = self._with_columns_of_a_look(result, added)
+        return Decisions(result, added, reported, self.news(), _rows_of_other_looks(frame, result))
 
     def cancel(self, book: Logbook) -> None:
         """Give up the tests that --cancel names: all of them, or none."""
         if not self.request.cancel:
             return
-        ids = [book_labels.typed_id(book, text, self.request.id) for text in self.request.cancel]
+        known = KnownIds(book, self.request.id)
+        ids = [known.find(text, "--cancel") for text in self.request.cancel]
         pending = set(book.pending.index)
         # An id that is not pending goes first, so that its error comes before any change.
         for id in sorted(dict.fromkeys(ids), key=lambda id: id in pending):
@@ -109,7 +116,10 @@ class Syncer(Decider):
 
     def whole_book(self, history: pd.DataFrame) -> pd.DataFrame:
         """Make a history ready for the summary and the page."""
-        return counting.with_intervals(history) if self.counts else history
+        has_looks_of_counts = self.request.look and "alternative" in history
+        if self.counts or has_looks_of_counts:
+            return counting.with_intervals(history)
+        return history
 
     def spell_as_recorded(
         self, frame: pd.DataFrame, table: FileTable, history: pd.DataFrame
@@ -134,6 +144,18 @@ class Syncer(Decider):
             if name in labels and cells.dtype == object:
                 cells = book_labels.as_recorded(cells, recorded)
             frame[own_name] = cells
+
+    def _refuse_rewritten_labels(self, frame: pd.DataFrame, history: pd.DataFrame) -> None:
+        """Refuse ids and streams that a spreadsheet has rewritten, where `sync` would go on."""
+        rewritten.refuse_streams(frame, history, columns.names_in(self.options.get("by")))
+        if not self.request.look:
+            (record,) = records(history).values()
+            values = str(record["columns"][self.wanted.role])
+            rewritten.refuse_ids(frame, history, self.request.id, values)
+
+    def _may_clash_with_intervals(self, frame: pd.DataFrame) -> bool:
+        prefix = self.options.get("prefix", "")
+        return self.counts is not None and (f"{prefix}low" in frame or f"{prefix}high" in frame)
 
     def _try_in_scratch_book(self, frame: pd.DataFrame) -> None:
         """Raise any error now, so that bad input leaves no book with settings that were a slip."""
@@ -167,11 +189,15 @@ class Syncer(Decider):
             f"Results for pending tests: {were_pending - still_pending:,}."
         )
 
-    def _columns_of_a_look(self, result: pd.DataFrame, added: list[Hashable]) -> list[Hashable]:
-        """List the file's own columns in which a watched book shows its recorded look."""
+    def _with_columns_of_a_look(
+        self, result: pd.DataFrame, added: list[Hashable]
+    ) -> list[Hashable]:
+        """Add the file's own columns in which a watched book shows its recorded look."""
         (record,) = records(result).values()
+        prefix = self.options.get("prefix", "")
         names = [record["book"]["look"], record["columns"]["p"], *EFFECT_COLUMNS]
-        return [name for name in result.columns if name in names and name not in added]
+        names += [f"{prefix}watched_p", f"{prefix}status"]  # an earlier run may have left these
+        return [name for name in result.columns if name in names or name in added]
 
     def _choose_reported(self, history: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
         """Report on the whole book, unless only the file has the estimates or the periods."""
@@ -181,6 +207,15 @@ class Syncer(Decider):
         if lacks_periods or lacks_estimates:
             return result
         return self.whole_book(history)
+
+
+def _rows_of_other_looks(frame: pd.DataFrame, result: pd.DataFrame) -> list[Hashable]:
+    """List the rows in which a watched book has put a recorded p-value in place of their own."""
+    (record,) = records(result).values()
+    name = record["columns"]["p"]
+    own = pd.to_numeric(frame.loc[result.index, name], errors="coerce")
+    shown = pd.to_numeric(result[name], errors="coerce")
+    return result.index[~np.isclose(own, shown, rtol=1e-9, atol=0, equal_nan=True)].tolist()
 
 
 def _with_saved_flags(request: Request, saved: SavedBook) -> Request:

@@ -1,5 +1,6 @@
 """From a file of counts to decisions and a page."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 from fdr_accessor import Logbook, experiments
+from fdr_accessor._command.main import main
 from tests.page.reading import Page
 
 ARMS = """test,arm,users,buyers
@@ -140,3 +142,66 @@ def test_a_page_and_a_summary_by_period(command):
     page = Page(Path("page.html"))
     assert page.table("discoveries")["test, arm"].tolist() == ["007, 1"]
     assert page.table("periods")["test"].tolist() == ["007", "7"]
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_a_win_is_not_shown_with_the_counts_of_another_day(command, form):
+    assert command(LOOKS, *WATCHED).cells["buyers"].tolist() == ["2102", "571"]
+    path = Path(f"next.{form}")
+    getattr(pd.read_csv(io.StringIO(NEXT_DAY)), f"to_{form}")(path, index=False)
+    shown = command(path, *BOOK).cells[["day", "users", "buyers"]]
+    assert shown.values.tolist() == [["2025-03-10", "", ""], ["2025-03-11", "12000", "660"]]
+
+
+def test_an_earlier_output_gets_its_status_afresh(command):
+    flags = ("--id=id", "--method=lord", "--time=start", "--set=end=end", "--look=day")
+    command("id,start,end,day,p\na,0,10,5,0.1234567\n", *BOOK, *flags)
+    edited = Path("out.csv").read_text().replace(",5,0.1234567", ",10,1.234567e-8")
+    (row,) = command(edited, *BOOK).cells.to_dict("records")
+    assert row["status"] == "observed"
+    assert float(row["watched_p"]) == pytest.approx(8 / 3 * 1.234567e-8)
+
+
+def test_a_wrong_count_needs_its_experiment_s_whole_rows(command):
+    command(LOOKS, *WATCHED)
+    header, *rows = LOOKS.replace("2102", "1750").splitlines()
+    for part in ["test,arm,day,buyers\ncart,B,2025-03-10,1750", f"{header}\n{rows[3]}"]:
+        done = command(part, *BOOK, "--correct=a typo", out=None)
+        assert done.status == 1
+        assert "whole rows" in done.said
+    done = command("\n".join([header, *rows[2:4]]), *BOOK, "--correct=a typo", out=None)
+    assert "Discoveries withdrawn: 1." in done.printed
+
+
+def test_a_control_s_row_is_no_new_test_in_a_correction(command):
+    command(LOOKS, *WATCHED)
+    right = "test,arm,end\nlogo,A,2025-03-18\nlogo,B,2025-03-18\n"
+    done = command(right, *BOOK, "--correct=a typo", out=None)
+    assert "changed: 1." in done.printed
+    assert done.kinds == []
+
+
+def test_a_column_that_the_intervals_need_is_refused_before_the_book_changes(command):
+    command(ARMS, *RATES, *BOOK, "--id=test", "--id=arm")
+    before = Path("book.db").read_bytes()
+    done = command("test,arm,users,buyers,low\nz,0,900,45,\nz,1,900,50,\n", *BOOK)
+    assert "'low'" in done.said
+    assert Path("book.db").read_bytes() == before
+
+
+@pytest.mark.slow
+def test_the_page_of_a_book_from_python_has_intervals(command):
+    looks = experiments.versus_control(
+        pd.read_csv(io.StringIO(LOOKS)),
+        experiment=["test", "day"],
+        arm="arm",
+        control="A",
+        n="users",
+        events="buyers",
+        alternative="greater",
+    )
+    with Logbook("book.db", "lord", id="test", time="start", end="end", look="day") as book:
+        book.sync(looks)
+    assert main([*BOOK, "--report=page.html"]) == 0
+    (interval,) = Page(Path("page.html")).table("discoveries")["interval"]
+    assert interval.startswith("at least +")

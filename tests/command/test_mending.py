@@ -104,6 +104,7 @@ def test_ids_that_python_gave_as_numbers(capsys, tmp_path, monkeypatch):
         (["--remove=a"], 2),
         (["--dry-run"], 2),
         (["--correct=why"], 2),
+        (["--correct=tests.dat", "--remove=a"], 2),
         (["--correct=why", "--rename=a"], 2),
         (["--correct=why", "--remove=a", "--out=x.csv"], 2),
         (["--correct=why", "--remove=unknown"], 1),
@@ -162,3 +163,72 @@ def test_dates_survive_being_saved_in_another_format(command, role, spelling, fo
             rows.to_excel(path, index=False)
         done = command(path, *NEW)
         assert "New tests: 1." in done.printed, done.said
+
+
+def test_a_correction_shows_the_values_that_it_changes(command):
+    command(RIGHT.replace("22", "222"), *NEW)
+    printed = command(RIGHT, *BOOK, "--correct=a typo", "--dry-run", out=None).printed
+    assert ["SEPT2", "week", "222", "22"] in [line.split() for line in printed.splitlines()]
+
+
+def test_a_row_that_was_skipped_for_a_wrong_week_is_tested_after_all(command):
+    command(RIGHT, *NEW)
+    last = LATER + "d,24,0.001\n"
+    command(last.replace("c,23", "c,3"), *BOOK, "--set=late=skip")
+    assert command(last, *BOOK, "--correct=a typo", out=None).kinds == []
+    assert_as_if_always_right(command, RIGHT, last)
+
+
+def test_a_new_row_does_not_change_how_a_correction_is_read(command):
+    command(RIGHT.replace("22", "222"), *NEW)
+    assert command(RIGHT + "c,22b,0.5\n", *BOOK, "--correct=a typo", out=None).status == 0
+    assert_as_if_always_right(command, RIGHT)
+
+
+def test_typed_ids_are_read_as_a_file_s_are(command):
+    command("test,arm,p\nx,B,\ny,B,\n", *BOOK, "--id=test", "--id=arm")
+    assert main([*BOOK, "--cancel=('x', 'B')"]) == 0  # as messages show it
+    assert main([*BOOK, "--correct=a new name", "--rename=y,B = z ,B "]) == 0
+    assert history()[["test", "arm", "status"]].values.tolist() == [
+        ["x", "B", "cancelled"],
+        ["z", "B", "pending"],
+    ]
+
+
+def test_a_mistyped_id_is_told_the_nearest(command):
+    command(RIGHT, *NEW)
+    assert "The nearest is 'SEPT2'." in command(RIGHT, *BOOK, "--cancel=SEP2").said
+
+
+def test_a_wrong_period_is_refused_before_a_test_is_cancelled(command):
+    command(RIGHT + "c,23,\n", *NEW)
+    assert main([*BOOK, "--cancel=c", "--per=nothing"]) == 1
+    assert history()["status"].iloc[-1] == "pending"
+
+
+@pytest.mark.parametrize(
+    ("first", "rewritten", "kept"),
+    [
+        ("007,x,0.0001\n008,x,0.3\n", "7,x,0.0001\n8,x,0.3\n", "007,x,0.0001\n008,x,0.3\n"),
+        ("007,x,0.0000123456\nb,x,0.3\n", "7,x,1.23E-05\nb,x,0.3\n", "007,x,0.0000123456\n"),
+        ("a,007,0.3\n", "b,7,0.0001\n", "a,007,0.3\n"),
+        ("a,caf\u00e9,0.3\n", "b,cafe\u0301,0.0001\n", "a,caf\u00e9,0.3\n"),
+    ],
+    ids=["every id", "a rounded p-value", "a stream", "an accent"],
+)
+def test_what_a_spreadsheet_rewrote_is_refused_unless_both_are_there(
+    command, first, rewritten, kept
+):
+    header = "id,team,p\n"
+    command(header + first, *BOOK, "--id=id", "--by=team")
+    before = Path("book.db").read_bytes()
+    assert "spreadsheet" in command(header + rewritten, *BOOK).said
+    assert Path("book.db").read_bytes() == before
+    assert command(header + kept + rewritten, *BOOK).status == 0
+
+
+def test_a_similar_id_with_another_p_value_is_a_new_test(command):
+    command("id,p\n1.1,0.3\n", *BOOK, "--id=id")
+    done = command("id,p\n1.10,0.302\n", *BOOK)
+    assert done.status == 0
+    assert done.kinds == ["similar_ids"]
