@@ -12,8 +12,8 @@ from fdr_accessor._calls import live_arguments, lookahead, overview, tables
 from fdr_accessor._calls.precompile import precompile
 from fdr_accessor._calls.stream_cache import StreamCache
 from fdr_accessor._cells import labels
+from fdr_accessor._diagnostics.planning import check_small_start
 from fdr_accessor._engine.state import State, start
-from fdr_accessor._messages import pass_on
 from fdr_accessor._saving import document, files
 from fdr_accessor._table import foreign
 
@@ -77,8 +77,7 @@ class Stream:
     def __init__(self, method: str = "saffron", **options: object) -> None:
         settings = Settings(method, options)
         tables.check_continuable(settings)
-        if settings.procedure.caution:
-            pass_on([settings.procedure.caution])
+        check_small_start(settings)
         # By way of the saved form, so that the caller's lists and arrays are not shared.
         saved = document.write(settings, start(settings))
         self._cache = StreamCache(*document.read(saved, document.functions_of(settings)))

@@ -71,12 +71,13 @@ class Settings:
 
     def __init__(self, method: str, given: Mapping[str, Any]) -> None:
         self.method = _checks.choice("method", method, METHODS)
-        self.declared = METHODS[method]
+        self.declared = METHODS[method]  # its line in the registry
         self.value_role: str = self.declared.values  # "p" or "e"
         self.given = frozenset(given)  # the names of the options that were passed
         options = _with_defaults(method, given)
         self.options = options
 
+        # The builder checks the method's own arguments. Those that all methods share follow.
         own = {name: options[name] for name in _own_defaults(self.declared.build)}
         self.procedure = self.declared.build(**own)
         self.stops = Stops.check(

@@ -64,15 +64,18 @@ def annotate(
     """Give a table with its results, as tested after the state's tests. Nothing is kept."""
     given = _GivenTable.of(data, settings)
     with collect_notices() as notices:
-        tested = advance(settings, state, given.read(settings, state, extent))
-        if settings.procedure.caution:  # a stream gives it once, when it is made
-            pass_on([settings.procedure.caution])
+        table = given.read(settings, state, extent)
+        tested = advance(settings, state, table)
+        planning.check_small_start(settings)  # a stream does this once, when it is made
         diagnose(settings, tested)
     return given.with_results(tested, notices)
 
 
 def annotate_whole(settings: Settings, state: State, frame: pd.DataFrame) -> pd.DataFrame:
-    """Test whole streams. A list as batch names columns, even if it is as long as the frame."""
+    """Test a frame that holds whole streams, for a caller whose `batch` can only name columns.
+
+    In a "whole" frame, a list with one entry for each row could be taken for the batches' labels.
+    """
     batch = settings.options["batch"]
     if isinstance(batch, list) and len(batch) == len(frame):
         return annotate(settings, state, frame, "unknown")
@@ -89,7 +92,8 @@ def annotate_and_remember(
     """Give a table with its results, and the state after it."""
     given = _GivenTable.of(data, settings)
     with collect_notices() as notices:
-        tested = advance(settings, state, given.read(settings, state, extent))
+        table = given.read(settings, state, extent)
+        tested = advance(settings, state, table)
         diagnose(settings, tested)
         after = remember(settings, tested, id)
     return given.with_results(tested, notices), after
@@ -112,16 +116,19 @@ def read(settings: Settings, state: State, frame: pd.DataFrame, extent: Extent) 
 
 def advance(settings: Settings, state: State, table: Table) -> Tested:
     """Test a table's rows after the state's own. The state is left as it was."""
+    # Give each test its two moments, after those of the tests that the state holds.
     placement = continuation.place(settings, state, table)
     late = continuation.find_late(settings, placement)
     if late is not None:
         _refuse_late(table, late)
 
+    # Work out which results each group may use.
     placed = placement.state
     timeline = placement.timeline
     agenda, clock = scheduling.build(settings, table.form, placed.clock, placed.waiting, timeline)
     clock.counts[N_ROWS] += np.diff(placement.lineup.all_bounds)
 
+    # From here on, arrays are in planning order, not in the table's.
     values = pick(table.values, timeline.rows)
     per_test = {name: pick(cells, timeline.rows) for name, cells in table.per_test.items()}
     if settings.procedure.in_order:
@@ -129,6 +136,7 @@ def advance(settings: Settings, state: State, table: Table) -> Tested:
     if "pi" in per_test and not settings.one_by_one:
         _check_pi(placement, agenda, per_test["pi"])
 
+    # Set the thresholds, and decide.
     tests = step.gather(settings, placed.waiting, values, per_test, settings.details)
     done = step.take(settings, placed, clock, agenda, tests)
     return Tested(state, placement, agenda, done, values)
@@ -187,10 +195,12 @@ class _GivenTable(NamedTuple):
 
     @classmethod
     def of(cls, data: pd.DataFrame | pd.Series, settings: Settings) -> "_GivenTable":
+        """Make the data a frame, and find the columns that an earlier call left in it."""
         frame, named = as_frame(data, settings)
         return cls(frame, output.earlier_outputs(frame, named), named)
 
     def read(self, settings: Settings, state: State, extent: Extent) -> Table:
+        """Parse the frame without its earlier results."""
         table = read(self.named, state, output.without(self.frame, self.earlier_results), extent)
         if self.named is not settings:
             # The user did not choose this column, so its name is checked as if it had been found.

@@ -104,6 +104,20 @@ def _falls_at_start(placement: Placement) -> bool:
     return False
 
 
+def check_small_start(settings: Settings) -> None:
+    """Warn of settings under which `sup_lord` starts with almost nothing to spend."""
+    small = settings.procedure.small_start
+    if small is None:
+        return
+    warn(
+        "small_start",
+        f"With {argument('alpha', settings.procedure.alpha)}, {argument('delta', small.delta)} and "
+        f"{argument('after', small.after)}, sup_lord starts with only {small.wealth:.2g} to spend, "
+        "so it can hardly reject anything.",
+        f"Raise after to {small.least_after:,} or more, or raise alpha or delta.",
+    )
+
+
 def check_starving(starved_at: int | None) -> None:
     """Warn that a fixed `pi` has spent nearly everything by this test of its stream."""
     if starved_at is None:

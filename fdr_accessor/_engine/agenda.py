@@ -59,6 +59,7 @@ def build(
     clock = _add_counts(clock, agenda)
     if form.axis == GROUPS:
         return agenda, _note_marks(clock, timeline)
+    # A stream is fresh if some result is booked after its last group was planned.
     closing = agenda.closing[active]
     fresh = clock.fresh.copy()
     fresh[active] = known[closing] > known[closing - 1]

@@ -68,6 +68,8 @@ class LateTests(NamedTuple):
 def place(settings: Settings, state: State, table: Table) -> Placement:
     """Put a table's tests after the state's, or into its latest groups where those are open."""
     state = adopt(state, table, settings.form)
+
+    # Give each row the number that its stream has in the state.
     streams = table.streams
     if streams is not None:
         had_streams = bool(state.keys)

@@ -43,7 +43,7 @@ def gather(
     settings: Settings, waiting: Waiting, p: Floats, per_test: Mapping[str, Floats], details: bool
 ) -> Tests:
     """Put the tests that wait before the new ones, whose values are `p`."""
-    carried = len(waiting.p)
+    carried = len(waiting.p)  # the tests that earlier calls left waiting
     n_tests = carried + len(p)
     level = np.empty(n_tests)
     memo = np.empty((n_tests, waiting.memo.shape[1]))
@@ -52,6 +52,7 @@ def gather(
         level[:carried] = waiting.level
         memo[:carried] = waiting.memo
 
+    # A setting such as `lam` is one number for all tests, or has an entry for each.
     values = {}
     for name, given in settings.procedure.per_test.items():
         if isinstance(given, float):
@@ -83,6 +84,7 @@ def take(
 
     With `stages`, those tests are decided, and the results cover the waiting tests too.
     """
+    # The procedure writes the levels into `tests.level`.
     outcome, counted = run_procedure(
         settings, state.memory, state.tally, clock.counts, agenda, tests
     )
@@ -95,6 +97,7 @@ def take(
         counted, settings.stops, settings.procedure, tests, stages.order, stages.bounds, carried
     )
 
+    # Collect the output columns.
     level = tests.level[carried:]
     results: dict[str, Array] = {
         "threshold": thresholds_of(settings.procedure.rule, level),

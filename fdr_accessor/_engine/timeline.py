@@ -27,10 +27,10 @@ from fdr_accessor._table.read import Table
 class Timeline(NamedTuple):
     """New tests, stream by stream, in planning order."""
 
-    bounds: Ints
-    plan: Moments
-    due: Moments  # for a running test, the delay after its end
-    running: Bools | None = None
+    bounds: Ints  # stream k has the tests `bounds[k]:bounds[k + 1]`
+    plan: Moments  # when each test's threshold is set
+    due: Moments  # when its result is due; for a running test, the delay after its end
+    running: Bools | None = None  # the tests that have no end yet, if any
     stages: Ints | None = None  # the tests in the order of their results, if that differs
     rows: Ints | None = None  # where the tests stand in the table, if that differs
     marks: Moments | None = None  # the batches or times behind `plan`, where they have a value

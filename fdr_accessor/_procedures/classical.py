@@ -27,6 +27,7 @@ from fdr_accessor._core.contract import (
     Memory,
     Outcome,
     Procedure,
+    SmallStart,
     Tests,
 )
 from fdr_accessor._core.exponentials import BLOCK, EMPTY, N_MODES, evaluate, fold, join, refresh
@@ -116,6 +117,7 @@ def sup_lord(
 
     procedure = Classical(alpha, horizon, PLAIN, gamma, sequences.slow_decay, earnings)
     if ratio > 4:
+        procedure.small_start = SmallStart(delta, after, early, math.ceil(log_risk / alpha / 4))
         procedure.caution = Notice(
             "small_start",
             f"With {argument('alpha', alpha)}, {argument('delta', delta)} and "

@@ -77,6 +77,7 @@ def lord(
     max_threshold: float | None = None,
     tau: float = 1,
 ) -> Procedure:
+    """Build LORD. Each builder's arguments are described by its method in `_methods.py`."""
     tau = _checks.number("tau", tau, _checks.UP_TO_ONE)
     rule = PLAIN if tau == 1 else Rule(DISCARDING, tau=tau)
     spending = _Spending(pi, gamma, w0, schedule, weights)
@@ -94,6 +95,7 @@ def alpha_investing(
     max_threshold: float | None = None,
     earn_first: bool = False,
 ) -> Procedure:
+    """Build alpha-investing, where a rejected test gets its stake back."""
     spending = _Spending(pi, gamma, w0, schedule, weights, _checks.flag("earn_first", earn_first))
     return spending.build(alpha, horizon, Rule(INVESTING), max_threshold)
 
@@ -110,6 +112,7 @@ def saffron(
     max_threshold: float | None = None,
     earn_first: bool = False,
 ) -> Procedure:
+    """Build SAFFRON, where a p-value up to `lam` gets its stake back."""
     rule = Rule(ADAPTIVE, check_per_test("lam", lam))
     spending = _Spending(pi, gamma, w0, schedule, weights, _checks.flag("earn_first", earn_first))
     return spending.build(alpha, horizon, rule, max_threshold)
@@ -127,6 +130,7 @@ def addis(
     weights: PerRow | None = None,
     max_threshold: float | None = None,
 ) -> Procedure:
+    """Build ADDIS, where a p-value up to `lam` or above `tau` gets its stake back."""
     rule = addis_rule(lam, tau)
     spending = _Spending(pi, gamma, w0, schedule, weights)
     return spending.build(alpha, horizon, rule, max_threshold)
@@ -189,12 +193,12 @@ def _needs_a_wallet(reason: str) -> ValueError:
 class _WalletSettings(NamedTuple):
     """The numbers and flags that the kernel needs."""
 
-    rule: int
+    rule: int  # one of the kinds in `_core/rules.py`
     alpha: float
     tau: float
     horizon: float
-    ceiling: float
-    adaptive: bool
+    ceiling: float  # the highest threshold allowed
+    adaptive: bool  # whether a wallet saves for fewer tests when it is rich; not the rule ADAPTIVE
     earn_first: bool
 
 
