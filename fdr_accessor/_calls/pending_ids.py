@@ -35,6 +35,7 @@ def _ids_by_number(state: State, rows: Ints) -> Labels:
 
 
 def _ids_from_columns(state: State, frame: pd.DataFrame, rows: Ints, id: PerRow) -> Labels:
+    """Read the ids of these rows. Refuse any that is missing, repeated or already pending."""
     names = id if type(id) is list else [id]
     if not names:
         raise ValueError("id=[] names no column. Name one or more, or leave id out.")

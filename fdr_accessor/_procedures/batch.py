@@ -44,6 +44,7 @@ def batch_prds(
     horizon: int | None = None,
     dependence: str = "positive",
 ) -> Procedure:
+    """Build BatchPRDS, for positive or for arbitrary dependence inside a batch."""
     kind = _ARBITRARY if is_arbitrary(dependence) else _PRDS
     return Batch(alpha, gamma, horizon, kind)
 
@@ -51,12 +52,14 @@ def batch_prds(
 def batch_bh(
     alpha: float = 0.05, gamma: Gamma = "classic", horizon: int | None = None
 ) -> Procedure:
+    """Build BatchBH, which runs Benjamini-Hochberg on each batch."""
     return Batch(alpha, gamma, horizon, _BH)
 
 
 def batch_storey_bh(
     alpha: float = 0.05, gamma: Gamma = "classic", horizon: int | None = None, lam: float = 0.5
 ) -> Procedure:
+    """Build BatchBH with Storey's estimate of each batch's share of true nulls."""
     lam = _checks.number("lam", lam, _checks.OPEN_UNIT)
     return Batch(alpha, gamma, horizon, _STOREY, lam)
 

@@ -46,24 +46,28 @@ def lond(
     dependence: str = "positive",
     max_threshold: float | None = None,
 ) -> Procedure:
+    """Build LOND, which multiplies a test's share by a count of the earlier rejections."""
     reward = _TIMES_D_PLUS_ONE if _checks.flag("original", original) else _TIMES_D
     harmonic = is_arbitrary(dependence)
     return Counting(alpha, gamma, horizon, reward, PLAIN.capped(max_threshold), harmonic)
 
 
 def e_lond(alpha: float = 0.05, gamma: Gamma = "classic", horizon: int | None = None) -> Procedure:
+    """Build LOND for e-values."""
     return Counting(alpha, gamma, horizon, _TIMES_D_PLUS_ONE, Rule(E_VALUE))
 
 
 def alpha_spending(
     alpha: float = 0.05, gamma: Gamma = "classic", horizon: int | None = None
 ) -> Procedure:
+    """Build alpha-spending, where a test gets its share and nothing more."""
     return Counting(alpha, gamma, horizon, _NOTHING)
 
 
 def fallback(
     alpha: float = 0.05, gamma: Gamma = "classic", horizon: int | None = None
 ) -> Procedure:
+    """Build the fallback procedure, where a rejected test hands its level on."""
     return Counting(alpha, gamma, horizon, _HAND_ON)
 
 

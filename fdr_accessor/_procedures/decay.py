@@ -53,6 +53,7 @@ def decay_lord(
     horizon: int | None = None,
     max_threshold: float | None = None,
 ) -> Procedure:
+    """Build LORD with rejections that fade by `decay` with each further test."""
     return Decay(alpha, horizon, PLAIN.capped(max_threshold), gamma, decay, eta)
 
 
@@ -65,6 +66,7 @@ def decay_saffron(
     horizon: int | None = None,
     max_threshold: float | None = None,
 ) -> Procedure:
+    """Build SAFFRON with rejections that fade by `decay` with each further test."""
     rule = Rule(ADAPTIVE, _checks.number("lam", lam, _checks.OPEN_UNIT))
     return Decay(alpha, horizon, rule.capped(max_threshold), gamma, decay, eta)
 

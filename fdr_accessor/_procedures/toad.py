@@ -38,6 +38,7 @@ def toad(
     horizon: int | None = None,
     deadline: PerRow | None = None,
 ) -> Procedure:
+    """Build TOAD, which may reject a test at any time up to its deadline."""
     return Toad(alpha, gamma, horizon, deadline, PLAIN)
 
 

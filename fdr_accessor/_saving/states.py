@@ -77,6 +77,7 @@ def _by_name(names: Sequence[str], rows: Floats | Ints) -> Columns:
 
 
 def _write_streams(state: State) -> Columns:
+    """Give a row for each stream: its key, its clock, and its number of rows in other tables."""
     clock = state.clock
     n_streams = len(state.keys)
     return {

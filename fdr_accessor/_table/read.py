@@ -145,6 +145,7 @@ def read_streams(by: list[Column]) -> tuple[Ints, list[Hashable]]:
 
 
 def _factorize(column: Column) -> tuple[Ints, list[Hashable]]:
+    """Number a column's distinct values, and list them. Missing cells come last, as None."""
     dtype = column.cells.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "iu":
         # A hash table that starts small is several times quicker, and only arrays take the hint.

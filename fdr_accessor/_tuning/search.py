@@ -74,6 +74,7 @@ def tune(
 
 
 def _check_tunable(method: str, options: Mapping[str, object]) -> None:
+    """Refuse a method without wallets, and options that already fix a schedule."""
     _checks.choice("method", method, METHODS)
     tunable = [
         name
