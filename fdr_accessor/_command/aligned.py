@@ -41,6 +41,11 @@ def split(lines: list[str]) -> Iterator[list[str]]:
         return
     width = max(map(len, filled))
     starts = _column_starts(_inked(filled[:1], width), _inked(filled[1:], width))
+    # Wide gaps may separate columns that are not lined up.
+    named = len(at_wide_gaps(filled[0]))
+    if named > len(starts) and all(len(at_wide_gaps(line)) == named for line in filled):
+        yield from map(at_wide_gaps, lines)
+        return
     slices = [slice(start, end) for start, end in pairwise([*starts, width])]
     for line in lines:
         # One long note can make many columns, which the other lines need not have.

@@ -16,12 +16,12 @@ from fdr_accessor._command.table import SAMPLE, FileTable, Wanted, is_number
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n?', re.IGNORECASE)
 _SAMPLE_LETTERS = 2**21
-# Below the legend of its stars, R prints figures such as "AIC: 25.3" and remarks in brackets.
-_LEGEND = "Signif. codes:"
+# Below a model's table, R prints one of these, then figures such as "AIC: 25.3" and remarks.
+_LEGEND = ("Signif. codes:", "Residual standard error:", "(Dispersion parameter for")
 _AFTER_LEGEND = re.compile(r"\s*(?:$|\(.*\)\s*$|0(?:\.\d+)? +[‘'])|[^,;\t]*: ")
 
 
-class _Trial(NamedTuple):
+class _Attempt(NamedTuple):
     """The first lines as one separator cuts them, and the header that is then found."""
 
     sep: str
@@ -60,20 +60,20 @@ def read(lines: Lines, hints: Hints, wanted: Wanted) -> FileTable:
     if hints.skip is None:
         lines = _without_preamble(lines)
 
-    trial = _choose(lines, sep, hints, wanted)
-    if trial.sep != ALIGNED and not trial.header.is_named and (inner := _unquoted(lines)):
+    attempt = _choose(lines, sep, hints, wanted)
+    if attempt.sep != ALIGNED and not attempt.header.is_named and (inner := _unquoted(lines)):
         with suppress(ValueError):
             other = _choose(inner, sep, hints, wanted)
             if other.header.is_named:
                 lines = inner
-                trial = other
+                attempt = other
 
-    other_tables.check_above(trial.rows, trial.header, hints, wanted, "line")
-    lines = lines.starting_at(trial.header.line)
-    if trial.sep == ALIGNED:
+    other_tables.check_above(attempt.rows, attempt.header, hints, wanted, "line")
+    lines = lines.starting_at(attempt.header.line)
+    if attempt.sep == ALIGNED:
         lines = _without_dropped(lines, hints)
-    grid = split(lines, trial.sep)
-    return layout.cut(grid, trial.header, hints, wanted, "text", may_be_short=trial.sep != " ")
+    grid = split(lines, attempt.sep)
+    return layout.cut(grid, attempt.header, hints, wanted, "text", may_be_short=attempt.sep != " ")
 
 
 def _without_preamble(lines: Lines) -> Lines:
@@ -101,72 +101,77 @@ def _without_dropped(lines: Lines, hints: Hints) -> Lines:
     return lines if is_kept.all() else lines.where(is_kept)
 
 
-def _choose(lines: Lines, sep: str | None, hints: Hints, wanted: Wanted) -> _Trial:
+def _choose(lines: Lines, sep: str | None, hints: Hints, wanted: Wanted) -> _Attempt:
     """Take the separator under which the rows fit a header best."""
     lengths = np.cumsum([len(text) for text in lines.texts[:SAMPLE]])
     sample = lines.head(max(int(np.searchsorted(lengths, _SAMPLE_LETTERS)) + 1, 3))
     if sep == " ":
-        trials = _try_spaces(sample, hints, wanted)
+        attempts = _try_spaces(sample, hints, wanted)
     else:
-        trials = _try_each((sep,) if sep else SEPARATORS, sample, hints, wanted)
-    if not trials:
+        attempts = _try_each((sep,) if sep else SEPARATORS, sample, hints, wanted)
+    if not attempts:
         if hints.skip:
             raise ValueError("The file is empty below the lines that --skip leaves out.")
         raise ValueError("The file is empty.")
-    best = max(trials, key=_Trial.merit)
+    best = max(attempts, key=_Attempt.merit)
     if sep is not None:
         return best
     if best.is_named and extent(best.header.names) > 1 and best.header.fit > 0:
         return best
 
-    spaced = max(_try_spaces(sample, hints, wanted), key=_Trial.merit, default=best)
+    spaced = max(_try_spaces(sample, hints, wanted), key=_Attempt.merit, default=best)
     if not spaced.has_columns:
         return best
     # A separator that fits the lines wins, whatever words a header has between its spaces. But
     # it has not fitted them all if it leaves out a header above, as decimal commas would.
     fitting = [
-        trial
-        for trial in trials
-        if trial.has_columns and (trial.header.line <= spaced.header.line or not spaced.is_named)
+        attempt
+        for attempt in attempts
+        if attempt.has_columns
+        and (attempt.header.line <= spaced.header.line or not spaced.is_named)
     ]
     if fitting:
-        return max(fitting, key=_Trial.merit)
+        return max(fitting, key=_Attempt.merit)
     # A lone column may fall apart at spaces too, as "Raw value" does above "< 0.001".
     is_lone_column = best.is_named or is_number(" ".join(best.rows[-1].cells))
     return best if is_lone_column and not spaced.is_named else spaced
 
 
-def _try_each(seps: tuple[str, ...], sample: Lines, hints: Hints, wanted: Wanted) -> list[_Trial]:
-    trials = []
+def _try_each(seps: tuple[str, ...], sample: Lines, hints: Hints, wanted: Wanted) -> list[_Attempt]:
+    attempts = []
     for sep in seps:
         rows = split_roughly(sample, sep) if len(sample) else []
         found = header.find(rows, hints, wanted)
         if found:
-            trials.append(_Trial(sep, rows, found))
-    return trials
+            attempts.append(_Attempt(sep, rows, found))
+    return attempts
 
 
-def _try_spaces(sample: Lines, hints: Hints, wanted: Wanted) -> list[_Trial]:
+def _try_spaces(sample: Lines, hints: Hints, wanted: Wanted) -> list[_Attempt]:
     """Try a cut at every space, and a cut into columns that are lined up."""
     if not len(sample):
         return []
-    trials = _try_each((" ",), sample, hints, wanted)
+    attempts = _try_each((" ",), sample, hints, wanted)
     sample = _without_dropped(sample, hints)
     first = 0 if hints.skip is not None else aligned.find_start(sample.texts, wanted)
     table = sample.starting_at(sample.numbers[first])
     titles = split_roughly(sample.head(first), " ") if first else []
-    for trial in _try_each((ALIGNED,), table, hints, wanted):
-        trial = trial._replace(rows=titles + trial.rows)
-        # If wide gaps alone give the same columns, a single space is part of a name or a cell.
-        counts = {len(aligned.at_wide_gaps(text)) for text in table.texts if text.strip()}
-        if (
-            counts == {extent(trial.header.names)}
-            and trial.has_columns
-            and '"' not in table.texts[0]
-        ):
-            return [trial]
-        trials.append(trial)
-    return trials
+    for attempt in _try_each((ALIGNED,), table, hints, wanted):
+        attempt = attempt._replace(rows=titles + attempt.rows)
+        # A single space is then part of a name or a cell.
+        if attempt.has_columns and _has_wide_gaps(table, attempt.header.names):
+            return [attempt]
+        attempts.append(attempt)
+    return attempts
+
+
+def _has_wide_gaps(table: Lines, names: list[str]) -> bool:
+    """Tell whether wide gaps alone give these columns, of which the first may have no name."""
+    texts = [text for text in table.texts if not header.is_ornament([text])]
+    counts = [len(aligned.at_wide_gaps(text)) for text in texts]
+    if not names[0]:
+        counts[0] += 1
+    return set(counts) == {extent(names)} and '"' not in texts[0]
 
 
 def _unquoted(lines: Lines) -> Lines | None:

@@ -25,6 +25,7 @@ class FileHeader(NamedTuple):
     is_named: bool  # it has the wanted name, with numbers below
     fit: float  # the share of the rows below that are as long as it is
     has_row_names: bool  # each row has one cell more at its left, as R writes them
+    adjusted_name: str = ""  # what a row above calls the values, if it is left out and says so
 
     @property
     def line(self) -> int:
@@ -155,22 +156,24 @@ class _Search:
         """Make a header of the row with the wanted name, and those above and below that belong.
 
         The rows above are joined to it if they tell columns of values apart, or call them
-        adjusted. Otherwise the columns keep their plain names, by which flags know them.
+        adjusted and no flag names them. Otherwise the columns keep their plain names.
         """
         last = self._lowest_row(at, places[0])
         first = at
         while at - first + 1 < _MOST_HEADER_ROWS and self._is_upper_row(first - 1, at):
             first -= 1
         names = _joined(self.cells[first : at + 1])
-        own_name = self.cells[at][places[0]]
-        is_adjusted = is_decoy(names[places[0]]) and not is_decoy(own_name)
-        is_repeated = self.cells[at].count(own_name) > 1 and len(places) > 1
-        if is_adjusted or is_repeated:
+        own = self.cells[at]
+        adjusted = [names[k] for k in places if is_decoy(names[k]) and not is_decoy(own[k])]
+        is_repeated = own.count(own[places[0]]) > 1 and len(places) > 1
+        if is_repeated or (adjusted and self.wanted.name is None):
             return self._judge(first, last, places[0])
-        has_gaps = not all(cell.strip() for cell in self.cells[at])
+        has_gaps = not all(cell.strip() for cell in own)
         if has_gaps and last == at:
-            return self._judge(first, last, places[0], is_joined=False)
-        return self._judge(at, last, places[0])
+            header = self._judge(first, last, places[0], is_joined=False)
+        else:
+            header = self._judge(at, last, places[0])
+        return header._replace(adjusted_name=next(iter(adjusted), ""))
 
     def _is_upper_row(self, at: int, lowest: int) -> bool:
         """Tell a row of groups' labels from a title, which stands in the first column alone."""

@@ -38,8 +38,17 @@ def cut(
     if _is_bare_list(names, wanted, noun):
         names = [wanted.name or wanted.role]
         end = first
+    if header.adjusted_name:
+        warn(
+            "adjusted_above",
+            f"With the {noun} above it, the tested column is called {show(header.adjusted_name)}.",
+            "If its values are corrected for multiple testing, use the raw ones.",
+        )
 
-    body = _without_ornaments(grid.take(slice(end, None)), header_rows)
+    body = grid.take(slice(end, None))
+    kept = body.take(~dropped(body.lines, hints.drop))
+    other_tables.check_repeats(kept, _repeats(kept, header_rows[0]), header.line, noun)
+    body = _without_ornaments(body, header_rows)
     if header.has_row_names:
         _check_row_names(body.take(slice(SAMPLE)), names, wanted)
         names = ["", *names]
@@ -115,13 +124,17 @@ def _without_ornaments(body: Grid, header_rows: list[list[str]]) -> Grid:
     for row in {*rows[:2], *rows[-3:]}:
         is_kept[row] = not is_ornament(body.texts(row))
     for names in header_rows:
-        last = extent(names) - 1
-        if is_number(names[last]):
-            continue
-        for row in np.flatnonzero(body.column(last) == names[last]).tolist():
-            if [cell.lstrip("\ufeff") for cell in body.texts(row)] == names:
-                is_kept[row] = False
+        is_kept[_repeats(body, names)] = False
     return body.take(is_kept)
+
+
+def _repeats(body: Grid, names: list[str]) -> list[int]:
+    """List the rows that repeat a row of the header."""
+    last = extent(names) - 1
+    if is_number(names[last]):
+        return []
+    rows = np.flatnonzero(body.column(last) == names[last]).tolist()
+    return [row for row in rows if [cell.lstrip("\ufeff") for cell in body.texts(row)] == names]
 
 
 def _check_widths(body: Grid, names: list[str], may_be_short: bool) -> None:

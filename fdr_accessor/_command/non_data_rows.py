@@ -32,7 +32,7 @@ _SUBTOTAL = re.compile(r"(?:^\s*sub-?|^\s*|\s)total\W*$", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(?:[(\[].*[)\]]|%|units?|probability|-+)\s*", re.IGNORECASE)
 # What is plainly no test: a comment, a database's count of rows, or the legend of a mark.
 _COMMENT = re.compile(
-    r"\s*(?:#\s|##|//|\(\d+ rows?( affected)?\)|[*†‡]+\W*[pP]\s*[<≤=]|[a-d]\. \w)"
+    r"\s*(?:#\s|##|//|\(\d+ rows?( affected)?\)|[*†‡]+\W*[pP]\s*[<≤=]|[a-d]\. \w|Signif\. codes)"
 )
 _LAST_ROWS = 5  # how many rows at the end may be totals
 _MOST_SUBTOTALS = 500  # how many are looked at

@@ -13,6 +13,7 @@ from fdr_accessor._command.grid import Grid, Row, without_dropped
 from fdr_accessor._command.header import FileHeader, extent, is_ornament
 from fdr_accessor._command.request import Hints
 from fdr_accessor._command.table import SAMPLE, Cells, Wanted, as_text, is_number, is_word
+from fdr_accessor._messages import warn
 from fdr_accessor._table.headers import mentions
 
 # Under "Metric, p-value", an export's details may go on with "Alpha, 0.05".
@@ -99,11 +100,31 @@ def check_below(body: Grid, names: list[str], line: int, wanted: Wanted, noun: s
     for row in sorted({*_candidates(body, has_value, place), *after_gaps.tolist()}):
         if _is_header(body, row, names, tests, wanted):
             starts.append(int(body.lines[row]))
-            ends.append(int(body.lines[row - 1 if _is_caption(body, row - 1) else row]))
+            ends.append(_first_line(body, row))
         if len(starts) > 5:
             break
     if ends:
         _refuse(starts, ends, noun)
+
+
+def check_repeats(body: Grid, repeats: list[int], line: int, noun: str) -> None:
+    """Warn if a gap or a caption sets apart the rows that repeat the header of `line`.
+
+    They are not refused: the columns are the same, and files that were joined can look so.
+    """
+    apart = [
+        row for row in repeats if row and (body.follows_gap[row] or _is_caption(body, row - 1))
+    ]
+    if not apart or body.cells.shape[1] < 2:
+        return
+    starts = [line, *body.lines[apart[:5]].tolist()]
+    finding, advice = _describe(starts, [_first_line(body, row) for row in apart[:5]], noun)
+    warn("repeated_header", f"{finding}. Their headers are equal, so all were tested.", advice)
+
+
+def _first_line(body: Grid, row: int) -> int:
+    """Give the line at which the table with this header begins, its caption included."""
+    return int(body.lines[row - 1 if _is_caption(body, row - 1) else row])
 
 
 def _are_numbers(cells: Cells) -> Bools:
@@ -138,7 +159,7 @@ def _is_header(
     following = body.texts(row + 1)
     words = {
         cell
-        for other, cell in enumerate(cells)
+        for other, cell in enumerate(cells[1:], start=1)  # a test's id may be a word or a number
         if is_word(cell)
         and not _REFERENCE.fullmatch(cell)
         and any(other < len(each) and is_number(each[other]) for each in [following, *tests])
@@ -164,14 +185,20 @@ def _is_caption(body: Grid, row: int) -> bool:
 
 
 def _refuse(starts: list[int], ends: list[int], noun: str) -> NoReturn:
+    finding, advice = _describe(starts, ends, noun)
+    raise ValueError(
+        f"{finding}. {advice} To test them together, put all the tests under one header."
+    )
+
+
+def _describe(starts: list[int], ends: list[int], noun: str) -> tuple[str, str]:
     """Name each table's header, and the flags for the first two. Each ends above its `end`."""
     first_flags = f"--drop {ends[0]}-last"
     second_flags = f"--skip {starts[1] - 1}"
     if len(ends) > 1:
         second_flags += f" --drop {ends[1]}-last"
     listed = ", ".join(str(line) for line in starts[:-1])
-    raise ValueError(
-        f"The file holds more than one table: they start in {noun}s {listed} and {starts[-1]}. "
-        f"To test the first, pass {first_flags}. To test the second, pass {second_flags}. To test "
-        "them together, put all the tests under one header."
+    return (
+        f"The file holds more than one table: they start in {noun}s {listed} and {starts[-1]}",
+        f"To test the first, pass {first_flags}. To test the second, pass {second_flags}.",
     )

@@ -98,8 +98,8 @@ def _only_file(names: list[str]) -> str:
         if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
     ]
     if len(files) != 1:
-        held = show_some(files, 5) or "no file"
-        raise ValueError(f"The archive holds {held}. Unpack it, and name one table.")
+        contents = show_some(files, 5) or "no file"
+        raise ValueError(f"The archive holds {contents}. Unpack it, and name one table.")
     return files[0]
 
 

@@ -75,11 +75,11 @@ def _fits_as_number(value: object) -> bool:
 
 
 def _fits_as_date(value: object) -> bool:
-    """A workbook has no time zones, no dates before 1900, and nothing below a millisecond."""
+    """A workbook has no time zones, only the years 1900 to 9999, and whole milliseconds."""
     if isinstance(value, dt.timedelta):
         return not value % dt.timedelta(milliseconds=1)
     if not isinstance(value, dt.date | dt.time):
         return False
     is_finer = getattr(value, "microsecond", 0) % 1000 or getattr(value, "nanosecond", 0)
     has_zone = getattr(value, "tzinfo", None) is not None
-    return not is_finer and not has_zone and getattr(value, "year", 1900) >= 1900
+    return not is_finer and not has_zone and 1900 <= getattr(value, "year", 1900) <= 9999

@@ -30,6 +30,7 @@ _SHIFTED = {
 }
 # What XML cannot hold is spelled as in _x000D_, and such text itself as in _x005F_x000D_.
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_ROW = re.compile(rb'<row r="(\d+)"')
 
 
 class SheetEntry(NamedTuple):
@@ -39,7 +40,7 @@ class SheetEntry(NamedTuple):
     is_visible: bool
 
 
-class Span(NamedTuple):
+class MergedRange(NamedTuple):
     """A range of merged cells. Rows and columns count from 1, and both ends belong to it."""
 
     left: int
@@ -61,7 +62,7 @@ class Sheet:
     values: list[Cell] = field(default_factory=list)
     rows: "array[int]" = field(default_factory=lambda: array("i"))
     columns: "array[int]" = field(default_factory=lambda: array("i"))
-    merged: list[Span] = field(default_factory=list)
+    merged: list[MergedRange] = field(default_factory=list)
     without_result: list[Formula] = field(default_factory=list)  # their text is their value
     giving_zero: list[Formula] = field(default_factory=list)
     has_other_results: bool = False
@@ -98,11 +99,20 @@ class XlsxFile:
 
     def read(self, name: str, is_enough: Callable[[Sheet], bool] | None = None) -> Sheet:
         """Read a sheet, to its end or until it `is_enough`."""
+        if is_enough is None:
+            self._check_rows(self.sheets[name].part)
         reader = _SheetReader(self)
         for _ in self._parse(self.sheets[name].part, reader):
             if is_enough and is_enough(reader.sheet):
                 break
         return reader.sheet
+
+    def _check_rows(self, part: str) -> None:
+        """Look for a row past the limit without parsing, which would take minutes to reach it."""
+        with self.archive.open(part) as file:
+            while block := file.read(limits.BLOCK):
+                if last := _ROW.match(block, max(block.rfind(b"<row "), 0)):
+                    limits.check_sheet_rows(int(last[1]))
 
     def _list_sheets(self, parts: dict[str, str]) -> None:
         for tag, given in self._elements("xl/workbook.xml"):
@@ -286,7 +296,7 @@ class _SheetReader(_TextReader):
             left, top, right, bottom = range_boundaries(given["ref"])
             right = right or limits.MOST_SHEET_COLUMNS  # "A:A" and "1:1" are ranges too
             bottom = bottom or limits.MOST_SHEET_ROWS
-            self.sheet.merged.append(Span(left or 1, top or 1, right, bottom))
+            self.sheet.merged.append(MergedRange(left or 1, top or 1, right, bottom))
         else:
             super().start(tag, given)
 

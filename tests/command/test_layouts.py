@@ -84,6 +84,17 @@ def test_a_word_of_a_name_is_no_column(command, refusal, sep, note):
     assert rejections(command(content, *flags)) == "-+"
 
 
+def test_wide_gaps_need_not_be_lined_up(command, refusal):
+    content = "Pair  Wilcoxon p  Effect  Result\nA-B  0.62  0.0004  no change\n"
+    (flags,) = suggestions(refusal(content))
+    assert rejections(command(content, *flags)) == "-"
+
+
+def test_a_name_of_two_words_does_not_make_up_for_a_missing_one(command):
+    content = "         coef     p  std err\nconst  0.0001  0.62     0.02\n"
+    assert command(content).cells["p"].tolist() == ["0.62"]
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -117,6 +128,23 @@ def test_two_tables(command, refusal, second):
         said = refusal(content)
         assert "more than one table" in said
         assert [rejections(command(content, *flags)) for flags in suggestions(said)] == ["+-", "-"]
+
+
+@pytest.mark.parametrize("between", ["\n", "Women,,\n", "\nTable 2,,\n"])
+def test_a_second_table_under_the_same_header(command, between):
+    for content in as_text_and_workbook(FIRST + between + "name,lift,p\nc,0.1,0.7\n"):
+        done = command(content)
+        assert rejections(done) == "+--"
+        assert "repeated_header" in done.kinds
+        chosen = [command(content, *flags).said for flags in suggestions(done.said)]
+        assert chosen == ["", ""]
+        tested = [rejections(command(content, *flags)) for flags in suggestions(done.said)]
+        assert tested == ["+-", "-"]
+    assert command(FIRST + FIRST).kinds == []
+
+
+def test_a_running_test_with_a_word_for_its_id_is_no_header(command):
+    assert rejections(command("id,owner,p\n1,x,0.0001\n\nb7,y,\n3,z,0.6\n")) == "+-"
 
 
 def test_three_tables(command, refusal):
@@ -167,6 +195,10 @@ def test_what_r_prints(command, refusal):
     assert rejections(command(FILES / "legend.txt")) == "++-"
     done = command(R_MODEL)
     assert (rejections(done), done.said) == ("+-", "")
+    without_stars = re.sub(r" \*\*\*\n|---\nSignif.*\n", "\n", R_MODEL)
+    assert rejections(command(without_stars)) == "+-"
+    done = command(workbook(a=rows_of(FIRST + "Signif. codes: 0 '***' 0.001")))
+    assert (len(done.cells), done.said) == (2, "")
     twice = R_MODEL + R_MODEL.replace("1.12e-06 ***", " 0.50000")
     said = refusal(twice)
     assert "lines 10 and 28" in said
@@ -220,6 +252,12 @@ def test_other_labels_leave_the_values_their_name(command, header):
     for content in as_text_and_workbook(header + "A,1.5,2,0.0001\nB,1.5,3,0.6\n"):
         done = command(content)
         assert (rejections(done), done.said) == ("+-", "")
+
+
+def test_a_flag_knows_a_column_by_its_plain_name_under_an_adjusted_model(command):
+    for content in as_text_and_workbook(",Adjusted,\ngene,OR,p\nA,2,0.0001\nB,1,0.6\n"):
+        done = command(content, "--p=p")
+        assert (rejections(done), done.kinds) == ("+-", ["adjusted_above"])
 
 
 def test_a_batch_is_found_in_the_upper_row(command):

@@ -76,6 +76,11 @@ def test_the_last_row_of_a_sheet(command, refusal):
     assert command(with_row(1_048_576)).thresholds == THRESHOLDS
 
 
+def test_too_many_rows_are_seen_before_any_is_parsed(refusal):
+    content = patched(workbook(a=ROWS), b"</sheetData>", b'</damage><row r="1048577"/></sheetData>')
+    assert "a sheet ends at row 1,048,576" in refusal(content)
+
+
 @pytest.mark.parametrize(
     ("cell", "merged"), [("XFD", "F1:G1"), ("Z", "A9:B9"), ("E", "E1:XFD1048576"), ("E", "E:XFD")]
 )

@@ -141,3 +141,10 @@ def test_a_cell_that_a_spreadsheet_would_run(command, cell):
 def test_signs_and_numbers_are_no_formulas(command):
     cells = ["-", "+", "+-?", "-1.5", "-1e-05", "+5%", "-Inf", "a=b", "a@b", "=", "-0.3 (0.1)"]
     assert command(text(pd.DataFrame({"note": cells, "p": 0.6}))).said == ""
+
+
+def test_a_year_that_a_workbook_lacks_is_written_as_text(command):
+    pytest.importorskip("pyarrow")
+    frame = pd.DataFrame({"until": pd.Series([10**15]).astype("datetime64[ms]"), "p": 0.5})
+    assert command(saved(frame.to_parquet), out="out.xlsx").status == 0
+    assert pd.read_excel("out.xlsx")["until"][0] == "33658-09-27 01:46:40"

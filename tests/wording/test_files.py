@@ -9,6 +9,7 @@ pytest.importorskip("openpyxl")
 
 FORMULA = workbook(a=[["x", "p"], ["=B2-B2", 0.5]])
 WORDS = {
+    "adjusted_above": (",Holm\nx,p\na,0.5\n", "the tested column is called 'Holm p'", "--p=p"),
     "comment_row": ("x,p\na,0.1\n#b,0.2\nc,0.9\n", "Line 3 ('#b, 0.2') looks like a comment"),
     "formula_in_text": ("x,p\n=A1,0.5\n", "'=A1', which a spreadsheet would run as a formula"),
     "formulas_all_zero": (
@@ -22,6 +23,7 @@ WORDS = {
     "merged_results": (FILES / "merged-p.xlsx", "first down to row 3. Each counts as one test"),
     "mixed_encoding": (b"x,p\n\xc3\xa9,0.5\n\xe9,0.5\n", "but for some letters, first in line 3"),
     "note_below": ("x,p\na,0.5\n\nMade by me\n", "end above line 4, which holds only a note"),
+    "repeated_header": ("x,p\na,0.5\n\nx,p\nb,0.5\n", "1 and 4. Their headers are equal, so all"),
     "row_names": ("x\tp\n1\ta\t0.5\n2\tb\t0.5\n", "their first was taken for a row name"),
     "short_lines": ("p,x\n0.5,a\n0.5\n0.5,b\n", "The header has 2 cells, but line 3 has 1."),
     "total_row": ("x,p\na,0.1\nb,0.2\nTotal,0.9\n", "Line 4 ('Total, 0.9') looks like a total"),
@@ -31,7 +33,7 @@ WORDS = {
 
 @pytest.mark.parametrize("kind", WORDS)
 def test_the_words_of_a_warning(command, kind):  # noqa: F811
-    content, words = WORDS[kind]
-    done = command(content)
+    content, words, *flags = WORDS[kind]
+    done = command(content, *flags)
     assert kind in done.kinds
     assert words in done.said
