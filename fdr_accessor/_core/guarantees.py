@@ -61,6 +61,8 @@ class Guarantee(NamedTuple):
     # Whether the claim holds under max_rejections and max_tests, and however one stops.
     allows_stops: bool = True
     any_stop: bool = False
+    # Whether the published theorem is for a fixed stage, and only our argument allows any stop.
+    any_stop_is_ours: bool = False
     # Whether the claim speaks of PRDS, and what is left of it otherwise.
     uses_prds: bool = False
     without_prds: str = "this method then has no guarantee"
@@ -379,6 +381,7 @@ LOND_ARBITRARY = Guarantee(
     _IF_VALID,
     source="Javanmard and Montanari 2015",
     any_stop=True,
+    any_stop_is_ours=True,
     survives_sharing=True,
     watched=_WATCHED_LOND,
     intervals=_LOND_INTERVALS,

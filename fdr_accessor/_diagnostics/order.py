@@ -8,7 +8,7 @@ p-values. `python -m tests.benchmarks --only sorted_warning` measures what comes
 |---|---|
 | by p, or by a signed statistic | nearly all steps go one way, or up and then down |
 | by adjusted p | many cuts, with only smaller values before them and larger ones after |
-| with its hits first | one cut, which the values on both sides crowd against |
+| with its hits first, or at both ends | a cut, which the values on both sides crowd against |
 | in blocks, each on its own | the steps seldom change their direction |
 | by something like p | the ranks follow a line, or a roof |
 """
@@ -108,6 +108,12 @@ def _scan(values: Floats, bounds: Ints, in_blocks: bool, chances: Floats, tilts:
         if len(stream) >= _ENOUGH_FOR_HITS:
             longer = _sample(values, start, end, _SAMPLE_FOR_HITS)
             chance = min(chance, _chance_of_hits_first(longer), _chance_of_hits_first(longer[::-1]))
+            # A table that is sorted into "down", "not significant" and "up" has hits at both ends.
+            half = len(longer) // 2
+            at_the_start = _chance_of_hits_first(longer[:half])
+            if at_the_start < 1:
+                at_the_end = _chance_of_hits_first(longer[::-1][:half])
+                chance = min(chance, max(at_the_start, at_the_end))
         if in_blocks and len(stream) >= _ENOUGH_FOR_BLOCKS:
             # Neighbours are needed here: a sample would skip over short blocks.
             chance = min(chance, _chance_of_blocks(values[start : min(end, start + _SAMPLE)]))

@@ -57,6 +57,9 @@ def read_effects(result: Result) -> Effects:
         low = _numbers(result, result.prefix + "low")
         high = _numbers(result, result.prefix + "high")
     baseline = _numbers(result, "baseline")
+    if estimate != "estimate":
+        # Another column may be a ratio or a logarithm, which is not in the baseline's unit.
+        baseline = np.full(len(result.frame), np.nan)
     return Effects(_numbers(result, estimate), low, high, np.where(baseline > 0, baseline, np.nan))
 
 
@@ -74,7 +77,8 @@ def _numbers(result: Result, recorded: Json) -> Floats:
 
 def plot_intervals(effects: Effects, rows: Ints, names: list[str]) -> IntervalPlot | None:
     """Lay out the intervals of these rows, if they have any."""
-    drawable = np.isfinite(effects.estimate[rows]) & ~np.isnan(effects.low[rows])
+    has_interval = (effects.low[rows] < np.inf) & (effects.high[rows] > -np.inf)
+    drawable = np.isfinite(effects.estimate[rows]) & has_interval
     names = [name for name, kept in zip(names, drawable, strict=True) if kept]
     rows = rows[drawable]
     if not len(rows):

@@ -52,6 +52,8 @@ def interval(low: float, high: float) -> str:
     """Write an interval, which may be open at one end."""
     if math.isnan(low) or math.isnan(high):
         return ""
+    if low == math.inf or high == -math.inf:
+        return "empty"  # a one-sided interval under a threshold of 1 or more
     if math.isinf(low) and math.isinf(high):
         return "any value"
     if math.isinf(high):

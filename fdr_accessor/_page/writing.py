@@ -1,6 +1,7 @@
 """Gathering what the page says, filling in its template, and saving it."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -28,6 +29,7 @@ from fdr_accessor._page.naming import choose_names
 from fdr_accessor._page.pictures import draw_thresholds
 
 MOST_BARS = 25
+MOST_BYTES = 2_000_000
 _DOCTYPE = b"<!doctype html"
 
 
@@ -80,7 +82,8 @@ def _render(result: Result, title: str, labels: PerRow, per: PerRow) -> str:
     )
     environment.filters["label"] = formats.label
     environment.filters["count"] = "{:,}".format
-    page = environment.get_template("page.html").render(
+    fill_in = partial(
+        environment.get_template("page.html").render,
         title=title,
         counts=count_all(result),
         sentences=quotable_sentences(result),
@@ -90,14 +93,21 @@ def _render(result: Result, title: str, labels: PerRow, per: PerRow) -> str:
         n_corrections=result.n_corrections,
         has_evalues=result.has_evalues,
         is_watched=result.is_watched,
+        is_from_book=result.is_from_book,
         discoveries=listings.list_discoveries(result, names, effects),
         interval_meaning=interval_sentence(result),
         interval_plot=plot_intervals(effects, plotted, names.of(plotted)),
         others=listings.list_others(result, names),
         running=listings.list_running(result, names),
         periods=listings.list_periods(result, per),
-        gallery=draw_thresholds(result),
         methods=methods_paragraph(result),
         limits=limits.limits_of(result),
     )
-    return printable(page)
+
+    gallery = draw_thresholds(result)
+    page = printable(fill_in(gallery=gallery))
+    # Long names and crowded pictures can together pass the limit. One picture always fits.
+    while gallery and len(gallery.pictures) > 1 and len(page.encode()) >= MOST_BYTES:
+        gallery = gallery._replace(pictures=gallery.pictures[:-1])
+        page = printable(fill_in(gallery=gallery))
+    return page

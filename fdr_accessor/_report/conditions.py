@@ -59,7 +59,8 @@ def _choices(result: Result) -> list[str]:
         choices.append("which rows were skipped")
     if result.n_corrections:
         choices.append("which records were checked")
-    if not (guarantee.any_stop or guarantee.states_timing):
+    # A sentence that cites a theorem asks for all that the theorem does.
+    if guarantee.any_stop_is_ours or not (guarantee.any_stop or guarantee.states_timing):
         moment = "the date of this report"
         if stops_of(result.record):
             moment += " (other than through the planned stop)"

@@ -103,7 +103,9 @@ def _interval(facts: Facts) -> Iterator[str]:
         ends.append(float(values[facts.row]))
 
     low, high = ends
-    if high == np.inf:
+    if low == np.inf or high == -np.inf:
+        yield "Its interval for the effect is empty, because its threshold is 1 or more."
+    elif high == np.inf:
         yield f"Its interval for the effect runs from {number(low)} upward."
     elif low == -np.inf:
         yield f"Its interval for the effect runs from {number(high)} downward."

@@ -27,7 +27,7 @@ from fdr_accessor._table.book_record import figure
 from fdr_accessor._table.earlier_results import text_labels
 from fdr_accessor._table.names import find_column, matching
 from fdr_accessor._table.output import with_columns
-from fdr_accessor._table.record import Record, guarantee_of, plain, records, stops_of
+from fdr_accessor._table.record import Record, fingerprint, guarantee_of, plain, records, stops_of
 
 
 class NoIntervalClaim(ValueError):
@@ -80,6 +80,7 @@ def add_intervals(
         "estimate": plain(estimate_column.name),
         "se": plain(se_column.name),
         "alternative": _common_side(effects.alternative[~np.isnan(result.threshold)]),
+        "fingerprints": [fingerprint(effects.estimate), fingerprint(low, high)],
     }
     extended = with_columns(frame, {result.prefix + "low": low, result.prefix + "high": high})
     extended.attrs = {**frame.attrs, "onlinefdr": {**records(frame), result.prefix: record}}

@@ -15,6 +15,7 @@ from fdr_accessor._report.counts import count_all
 from fdr_accessor._report.lookup import describe_source, number_of
 from fdr_accessor._report.result import Result
 from fdr_accessor._report.words import listed, percent
+from fdr_accessor._table.record import Record
 
 _PACKAGES_OWN = "an argument in the package's manual, which is model-written and not peer reviewed"
 _FDR = "the false discovery rate (FDR), which is the expected share of false discoveries"
@@ -58,10 +59,17 @@ def interval_sentence(result: Result) -> str:
         )
     if claim.is_ours:
         promise += " (by an argument that is not peer reviewed)"
-    return (
-        f"{promise}, provided that {claim.condition}. They are not ordinary "
-        f"{percent(1 - result.alpha)} intervals, and their side must have been chosen in advance."
+    ordinary = f"ordinary {percent(1 - result.alpha)} intervals"
+    text = (
+        f"{promise}, provided that {claim.condition}. They are not {ordinary}, and their side "
+        "must have been chosen in advance."
     )
+    has_loose_thresholds = (result.threshold[result.rejected] > result.alpha).any()
+    if claim.level == "threshold" and has_loose_thresholds:
+        text += (
+            f" Those with a threshold above {result.alpha:.12g} can be narrower than {ordinary}."
+        )
+    return text
 
 
 def _procedure(result: Result) -> Iterator[str]:
@@ -160,6 +168,14 @@ def _guarantee(result: Result) -> Iterator[str]:
     extensions = standing.own_extensions(record)
     if extensions:
         yield f"That it holds with {listed(extensions)} rests on {_PACKAGES_OWN}."
+    elif guarantee.status == "published theorem" and _has_own_schedule(record):
+        yield f"That the schedule meets the theorem's conditions rests on {_PACKAGES_OWN}."
+
+
+def _has_own_schedule(record: Record) -> bool:
+    """Tell a schedule that departs from the paper's fixed share of the wealth."""
+    has_horizon = standing.uses(record, "pi") and standing.uses(record, "horizon")
+    return has_horizon or calls.uses_default_schedule(record)
 
 
 def _promise(result: Result) -> str:

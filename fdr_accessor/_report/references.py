@@ -18,9 +18,10 @@ CITATIONS = {
     "Fischer, Xu and Ramdas 2024": "Fischer, L., Xu, Z. and Ramdas, A. (2024). An online "
     "generalization of the (e-)Benjamini-Hochberg procedure. arXiv:2407.20683.",
     "Fisher 2021": "Fisher, A. (2021). Online control of the false discovery rate under decision "
-    "deadlines. arXiv:2110.01583.",
+    "deadlines. Published in AISTATS 2022.",
     "Fisher 2022": "Fisher, A. (2022). Online false discovery rate control for LORD & SAFFRON "
-    "under positive, local dependence. arXiv:2110.08161.",
+    "under positive, local dependence. arXiv:2110.08161. Published in Biometrical Journal 66 in "
+    "2024, doi:10.1002/bimj.202300177.",
     "Foster and Stine 2008": "Foster, D. and Stine, R. (2008). Alpha-investing: a procedure for "
     "sequential control of expected false discoveries. Journal of the Royal Statistical Society, "
     "Series B.",

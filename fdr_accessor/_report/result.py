@@ -11,6 +11,7 @@ from pandas.api.extensions import ExtensionArray
 
 from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._cells.column import Column
+from fdr_accessor._cells.numbers import read_numbers
 from fdr_accessor._cells.times import read_times
 from fdr_accessor._core.guarantees import Guarantee, IntervalClaim
 from fdr_accessor._core.per_test import PerRow
@@ -21,6 +22,7 @@ from fdr_accessor._report.lookup import (
     find_record,
     find_recorded,
     has_list,
+    label_of,
     labels_of,
     number_of,
     sources,
@@ -41,6 +43,10 @@ from fdr_accessor._table.record import (
 )
 
 _ALTERNATIVES = ("greater", "less", "two-sided")
+_EDITED_INTERVALS = (
+    "edited or rounded since the intervals were made, so their guarantee may not hold. Call "
+    "intervals() again. For another unit, first convert the estimates and their standard errors."
+)
 
 
 @dataclass
@@ -93,12 +99,20 @@ class Result:
                 return side
         return None
 
-    @property
+    @cached_property
     def has_intervals(self) -> bool:
-        """Whether the columns `low` and `high` come from `intervals`."""
-        labels = text_labels(self.frame)
-        has_columns = self.prefix + "low" in labels and self.prefix + "high" in labels
-        return "intervals" in self.record and has_columns
+        """Whether the columns `low` and `high` come from `intervals`. Edited ones are refused."""
+        names = [self.prefix + "low", self.prefix + "high"]
+        if "intervals" not in self.record or not set(names) <= set(text_labels(self.frame)):
+            return False
+        of_estimates, of_ends = self.record["intervals"]["fingerprints"]
+        ends = [_as_floats(_require_added(self.frame, name)) for name in names]
+        if fingerprint(*ends) != of_ends:
+            raise ValueError(f"{show(names[0])} or {show(names[1])} was {_EDITED_INTERVALS}")
+        estimates = find_recorded(self.frame, label_of(self.record["intervals"]["estimate"]))
+        if estimates is not None and fingerprint(read_numbers(estimates)) != of_estimates:
+            raise ValueError(f"{estimates.title} was {_EDITED_INTERVALS}")
+        return True
 
     @property
     def interval_claim(self) -> IntervalClaim | None:

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fdr_accessor._arrays.types import Floats
+from fdr_accessor._arrays.types import Bools, Floats
 from fdr_accessor._cells.times import Times, read_times
 from fdr_accessor._messages import collect_notices
 from fdr_accessor._report.lookup import labels_of, sources
@@ -16,6 +16,9 @@ WHEN_PLANNED = ("time", "batch")
 
 _NANOSECONDS = {"days": 86_400e9, "hours": 3600e9, "minutes": 60e9, "seconds": 1e9}
 _DATE_KINDS = ("naive", "aware")
+# About the years 1000 and 9000. With its margins, an axis must stay between the years 1 and 9999.
+_FIRST_DAY = -350_000
+_LAST_DAY = 2_560_000
 
 
 class Scale(NamedTuple):
@@ -33,11 +36,23 @@ def stage_scale(result: Result) -> Scale:
 
 def time_scale(result: Result, roles: tuple[str, ...] = WHEN_KNOWN) -> Scale | None:
     """Place each test by its time in the first of `roles` that gives every result one."""
+    has_result = ~np.isnan(result.table.values)
     for role in roles:
         times = read_role(result, role)
-        if times is not None and not (times.missing & ~np.isnan(result.table.values)).any():
-            return _scale_of(result, role, times, adds_lag=roles == WHEN_KNOWN)
+        if times is None or (times.missing & has_result).any():
+            continue
+        scale = _scale_of(result, role, times, adds_lag=roles == WHEN_KNOWN)
+        if _can_be_drawn(scale, has_result):
+            return scale
     return None
+
+
+def _can_be_drawn(scale: Scale, rows: Bools) -> bool:
+    """Tell whether an axis has room for these rows. It has none for 9999-12-31, say."""
+    if scale.kind != "date" or scale.positions is None:
+        return True
+    days = scale.positions[rows]
+    return not ((days < _FIRST_DAY) | (days > _LAST_DAY)).any()
 
 
 def read_role(result: Result, role: str) -> Times | None:

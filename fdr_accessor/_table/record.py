@@ -43,6 +43,7 @@ class IntervalsRecord(TypedDict):
     estimate: Json
     se: Json
     alternative: str
+    fingerprints: list[int]  # of the estimates, and of `low` and `high`
 
 
 class Record(TypedDict):

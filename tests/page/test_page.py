@@ -160,3 +160,54 @@ def test_without_the_extra(monkeypatch, tmp_path):
 def test_a_near_miss_does_not_look_like_a_tie():
     assert formats.apart(0.0012501, 0.00125) == ("0.0012501", "0.00125")
     assert formats.apart(0.00125, 0.00125) == ("0.00125", "0.00125")
+
+
+def effects():
+    table = pd.DataFrame({"p": [1e-6, 0.6], "estimate": [4.9, 0.5], "se": 1.0, "baseline": 10.0})
+    return table.onlinefdr.lord()
+
+
+@pytest.mark.parametrize("column", ["low", "high", "estimate"])
+def test_edited_intervals_are_refused_until_they_are_made_again(column, tmp_path):
+    edited = effects().onlinefdr.intervals()
+    edited[column] += 1
+    for report in (edited.onlinefdr.summary, lambda: page_of(edited, tmp_path)):
+        with pytest.raises(ValueError, match=rf"'{column}'.* edited"):
+            report()
+    assert "FCR" in edited.onlinefdr.intervals().onlinefdr.summary()["guarantee"].item()
+
+
+def test_an_estimate_in_another_unit_is_not_divided_by_the_baseline(tmp_path):
+    result = effects().assign(log_odds=[0.7, 0.1]).onlinefdr.intervals("log_odds")
+    listed = page_of(result, tmp_path).table("discoveries")
+    assert listed["effect"].tolist() == ["+0.7"]
+    assert "relative change" not in listed
+
+
+@pytest.mark.parametrize("side", ["greater", "less"])
+def test_a_threshold_above_one_gives_an_interval_that_is_called_empty(side, tmp_path):
+    table = pd.DataFrame({"p": [*[1e-9] * 50, 0.4], "week": [*[0] * 50, 1], "estimate": 1, "se": 1})
+    result = run(table, "lord", batch="week", pi=0.9).onlinefdr.intervals(alternative=side)
+    assert result["threshold"].iloc[-1] > 1
+    page = page_of(result, tmp_path)
+    assert page.table("discoveries")["interval"].iloc[-1] == "empty"
+    assert "can be narrower than ordinary 95% intervals" in page.text("discoveries")
+    assert "is empty" in result.onlinefdr.explain(50)
+
+
+@pytest.mark.parametrize("dates", [["2024-01-01", "9999-12-31"], ["0001-01-01", "2024-01-01"]])
+def test_a_placeholder_date_does_not_become_the_axis(dates, tmp_path):
+    table = pd.DataFrame({"p": [1e-6, 0.6], "start": np.array(dates, "M8[s]")})
+    page = page_of(table.onlinefdr.lord(time="start"), tmp_path)
+    assert "img" in page.tags
+    assert "placed by" not in page.text("thresholds")
+
+
+def test_pictures_give_way_to_the_limit_on_size(monkeypatch, tmp_path):
+    result = pd.DataFrame({"p": [1e-6, 0.6], "team": [*"ab"]}).onlinefdr.lord(by="team")
+    assert page_of(result, tmp_path).tags.count("img") == 2
+    size = (tmp_path / "page.html").stat().st_size
+    monkeypatch.setattr("fdr_accessor._page.writing.MOST_BYTES", size)
+    page = page_of(result, tmp_path)
+    assert (tmp_path / "page.html").stat().st_size < size
+    assert "first 1 of 2 streams" in page.text("thresholds")

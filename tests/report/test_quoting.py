@@ -56,7 +56,7 @@ CLAIMS = {
     "addis classic": Claim("FDR", CONSERVATIVE),
     "lord discarding": Claim("FDR", CONSERVATIVE, is_ours=True),
     "lond": Claim("FDR", POSITIVE, is_ours=True),
-    "lond arbitrary": Claim("FDR", "each p-value is valid", any_stop=True),
+    "lond arbitrary": Claim("FDR", "each p-value is valid"),  # published for a fixed stage
     "toad": Claim("FDR", POSITIVE, is_ours=True),
     "e_lond": Claim("FDR", "each e-value is valid", any_stop=True),
     "e_bh": Claim("FDR", "each e-value is valid", any_stop=True),
@@ -254,7 +254,8 @@ def test_the_methods_text_has_the_call_the_quoted_claim_and_its_sources(name):
             assert part in text
         assert [kind for kind, words in PROSE.items() if words in text] == [promise_of(result)]
         limits = result.onlinefdr.summary()["limits"].item()
-        assert ("not peer reviewed" in text) == ("not peer reviewed" in limits)
+        is_ours = "not peer reviewed" in limits or "default schedule" in text
+        assert ("not peer reviewed" in text) == is_ours
         assert not re.search(r"<=|E\[|\bour\b", text)
         years = set(re.findall(r"\b20\d\d\b", text))
         assert years
@@ -304,3 +305,17 @@ def test_the_manual_lists_every_citation():
     page = " ".join((DOCS / "references.md").read_text(encoding="utf-8").split())
     page = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", page)
     assert [citation for citation in CITATIONS.values() if citation not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("options", "is_ours"),
+    [
+        ({}, True),
+        ({"pi": 0.1, "horizon": 20}, True),
+        ({"pi": 0.1}, False),
+        ({"gamma": "flat", "horizon": 20, "w0": 0.1, "time": "week", "end": "done"}, False),
+    ],
+)
+def test_the_methods_text_says_whether_the_schedule_is_a_published_one(options, is_ours):
+    text, _ = methods_paragraph(read_result(call("lord", **options), None))
+    assert ("not peer reviewed" in text) == is_ours

@@ -107,6 +107,13 @@ def test_hits_first_in_any_order(level):
     assert said(frame(p=np.tile(table["p"], 2), team=np.arange(10_000) // 5000), by="team")
 
 
+def test_hits_at_both_ends_in_any_order():
+    rng = np.random.default_rng(0)
+    p = rng.random(2000)
+    down_flat_up = rng.choice([-1, 1], 2000) * (p < 0.05)
+    assert said(frame(p=p[np.argsort(down_flat_up, kind="stable")]))
+
+
 def test_clusters_each_sorted_by_a_signed_score_are_harmless_as_batches(door):
     table = frame(p=made(orders.SORTED["in blocks of 200"][0], 2000))
     table["cluster"] = np.arange(2000) // 200
