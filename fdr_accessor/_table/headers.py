@@ -51,7 +51,7 @@ _LOG = r"(?:(?:neg(?:ative)?|minus|[mn]) ?)?(?:log|ln)(?: (?:10|2))?"
 # "padj", "FDR", "q value", "threshold"; but not "unadjusted p".
 _ADJUSTED = re.compile(
     rf"{_CORRECTION}|(?<!\bun )(?<!\bnon )\b(?:{_ADJUSTED_P}|thresholds?)\b"
-    rf"|^(?:q|p? ?bh|p ?by|bh ?p)(?: ?val(?:ue)?s?)?$"
+    rf"|^(?:q|p? ?bh|p ?by|bh ?p)(?: ?val(?:ue)?s?)?$|^{_P} ?b[hy]$"
 )
 # "LP" and "NLP" are how genome-wide studies abbreviate −log10 p.
 _SHORT_LOG = re.compile(r"^n?lp(?: ?val(?:ue)?s?)?$")

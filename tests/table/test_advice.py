@@ -93,3 +93,10 @@ def test_counts_in_a_shell_and_tables_that_are_no_counts(run):
     assert "versus_control" in error_of(frame(n=[100, 120], mean=[3.1, 3.4], sd=[1.0, 1.2]))
     assert "versus_control" not in error_of(COUNTS.assign(wald_p=[0.2, 0.03]))
     assert "versus_control" not in error_of(frame(gene=["a", "b"], position=[100, 200]))
+
+
+@pytest.mark.parametrize("adjusted", ["p-value BH", "p-value BY", "pval_BH"])
+def test_a_correction_named_after_the_p_value_is_never_suggested(adjusted):
+    table = pd.DataFrame({adjusted: [0.01, 0.7], "p-value raw": [0.001, 0.6]})
+    with pytest.raises((KeyError, ValueError), match="p='p-value raw'"):
+        table.onlinefdr.lord()
