@@ -61,6 +61,9 @@ def _column_starts(in_header: Bools, in_rows: Bools) -> list[int]:
     gaps = [np.inf, *(starts[1:] - ends[:-1]).tolist(), np.inf]  # gaps[k] is left of span k
     is_whole = np.logical_or.reduceat(in_header, starts) & np.logical_or.reduceat(in_rows, starts)
     # A word with no name above it, or a name's word with nothing below, joins the nearer column.
+    # Row names do not, if the rows themselves leave a wide gap after them.
+    if len(ends) and not in_header[: ends[0]].any() and not in_rows[ends[0] : ends[0] + 2].any():
+        is_whole[0] = True
     closed = set()
     for span in np.flatnonzero(~is_whole).tolist():
         nearer = span if gaps[span] <= gaps[span + 1] else span + 1

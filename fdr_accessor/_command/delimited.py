@@ -156,22 +156,27 @@ def _try_spaces(sample: Lines, hints: Hints, wanted: Wanted) -> list[_Attempt]:
     first = 0 if hints.skip is not None else aligned.find_start(sample.texts, wanted)
     table = sample.starting_at(sample.numbers[first])
     titles = split_roughly(sample.head(first), " ") if first else []
+    # A sentence is no row of a lined-up table, though "Table 1" has a number.
+    texts = dict(zip(sample.numbers.tolist(), sample.texts, strict=True))
+    for position, title in enumerate(titles):
+        if title.cells and "  " not in texts[title.line].expandtabs():
+            titles[position] = Row(title.line, [texts[title.line]])
     for attempt in _try_each((ALIGNED,), table, hints, wanted):
         attempt = attempt._replace(rows=titles + attempt.rows)
-        # A single space is then part of a name or a cell.
-        if attempt.has_columns and _has_wide_gaps(table, attempt.header.names):
+        # After either sign, a single space is part of a name or a cell.
+        names = attempt.header.names
+        has_row_names = attempt.is_named and not names[0]
+        if attempt.has_columns and (has_row_names or _has_wide_gaps(table, extent(names))):
             return [attempt]
         attempts.append(attempt)
     return attempts
 
 
-def _has_wide_gaps(table: Lines, names: list[str]) -> bool:
-    """Tell whether wide gaps alone give these columns, of which the first may have no name."""
+def _has_wide_gaps(table: Lines, columns: int) -> bool:
+    """Tell whether wide gaps alone cut each line into this many columns."""
     texts = [text for text in table.texts if not header.is_ornament([text])]
-    counts = [len(aligned.at_wide_gaps(text)) for text in texts]
-    if not names[0]:
-        counts[0] += 1
-    return set(counts) == {extent(names)} and '"' not in texts[0]
+    counts = {len(aligned.at_wide_gaps(text)) for text in texts}
+    return counts == {columns} and '"' not in texts[0]
 
 
 def _unquoted(lines: Lines) -> Lines | None:

@@ -90,6 +90,19 @@ def test_wide_gaps_need_not_be_lined_up(command, refusal):
     assert rejections(command(content, *flags)) == "-"
 
 
+def test_printed_row_names_are_a_column_of_their_own(command):
+    assert command("  p value    n\n0  0.1350  364\n").cells["p value"].tolist() == ["0.1350"]
+    assert command("        p std err\n0  0.1666    0.56\n").cells["p"].tolist() == ["0.1666"]
+    content = "  site   p\n1    A 0.7\n2    A 0.7\n"
+    flags = ["--method=lord", "--set=pi=0.5", "--by=site"]
+    assert command(content, *flags).thresholds == [0.025, 0.0125]
+
+
+def test_the_number_of_a_table_is_no_test(command):
+    content = "Table 1. P values\n\nname      p\nbig one   0.0001\nb         0.6\n"
+    assert rejections(command(content)) == "+-"
+
+
 def test_a_name_of_two_words_does_not_make_up_for_a_missing_one(command):
     content = "         coef     p  std err\nconst  0.0001  0.62     0.02\n"
     assert command(content).cells["p"].tolist() == ["0.62"]
