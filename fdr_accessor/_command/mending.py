@@ -147,9 +147,11 @@ def _is_control(frame: pd.DataFrame, counts: CountsFlags) -> Bools:
 
 
 def _describe_no_change(syncer: Syncer) -> str:
+    if syncer.request.file is None:
+        return "The correction changes nothing: the logbook already has these ids."
     text = (
         "The correction changes nothing: no value in the file differs from one that the logbook "
-        "has recorded. Write the right value in the file first."
+        "has recorded. If a record is wrong, write the right value in the file first."
     )
     if syncer.request.look:
         text += " To correct the date of a look, give its whole rows, with the right date."

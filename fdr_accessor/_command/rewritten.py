@@ -12,7 +12,7 @@ import pandas as pd
 
 from fdr_accessor._cells.numbers import parse_figure
 from fdr_accessor._command.book_labels import column_named
-from fdr_accessor._logbook import advice
+from fdr_accessor._logbook import advice, spreadsheets
 from fdr_accessor._logbook.lookalikes import shared_cell
 from fdr_accessor._messages import name_row, show
 
@@ -67,7 +67,7 @@ def _find_pairs(
         return
     for label in new:
         old = lacking.get(_sense(label))
-        if old is not None:
+        if old is not None and spreadsheets.resembles(label, old):
             yield in_file[label], label, in_book[old], old
 
 

@@ -232,3 +232,8 @@ def test_a_similar_id_with_another_p_value_is_a_new_test(command):
     done = command("id,p\n1.10,0.302\n", *BOOK)
     assert done.status == 0
     assert done.kinds == ["similar_ids"]
+
+
+def test_two_dates_in_one_layout_are_two_streams(command):
+    command("id,wave,p\na,2024-03-05,0.3\n", *BOOK, "--id=id", "--by=wave")
+    assert command("id,wave,p\nb,2024-05-03,0.3\n", *BOOK).status == 0
