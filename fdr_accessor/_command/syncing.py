@@ -212,8 +212,8 @@ class Syncer(Decider):
 def _rows_of_other_looks(frame: pd.DataFrame, result: pd.DataFrame) -> list[Hashable]:
     """List the rows in which a watched book has put a recorded p-value in place of their own."""
     (record,) = records(result).values()
-    name = record["columns"]["p"]
-    own = pd.to_numeric(frame.loc[result.index, name], errors="coerce")
+    name = str(record["columns"]["p"])
+    own = pd.to_numeric(frame[name].loc[result.index], errors="coerce")
     shown = pd.to_numeric(result[name], errors="coerce")
     return result.index[~np.isclose(own, shown, rtol=1e-9, atol=0, equal_nan=True)].tolist()
 

@@ -95,12 +95,12 @@ def are_close(one: float, other: float, tolerance: float) -> bool:
     return _is_written_float32(one, other) or _is_written_float32(other, one)
 
 
-def _is_written_float32(held: float, written: float) -> bool:
-    """Tell whether `held` is a float32, and `written` its shortest text read as a float64."""
-    if not abs(held) < 1e38:
+def _is_written_float32(stored: float, written: float) -> bool:
+    """Tell whether `stored` is a float32, and `written` its shortest text read as a float64."""
+    if not abs(stored) < 1e38:
         return False
-    short = np.float32(held)
-    return float(short) == held and float(str(short)) == written
+    short = np.float32(stored)
+    return float(short) == stored and float(str(short)) == written
 
 
 def check_id(id: Hashable, width: int) -> Hashable:

@@ -56,7 +56,7 @@ def compare(entries: Entries, rows: Rows, known: Ints, changed: str) -> News:
         cells = {name: column[row] for name, column in given.items()}
         differing = _first_difference(entries, test, cells)
         if differing is None:
-            _note_news(entries, news, row, test, cells)
+            _note_news(news, row, test, cells)
         elif cells["value"] is not None or entries.header.is_watched:
             refused.append(_Difference(row, differing))
         elif test.status == PENDING:
@@ -106,9 +106,7 @@ def _may_move(entries: Entries, test: TestRecord, end: Cell) -> bool:
     return is_same(test.first_end, end) or to_number(end) > to_number(test.first_end)
 
 
-def _note_news(
-    entries: Entries, news: News, row: int, test: TestRecord, cells: dict[str, Cell]
-) -> None:
+def _note_news(news: News, row: int, test: TestRecord, cells: dict[str, Cell]) -> None:
     has_value = cells["value"] is not None
     if test.status == PENDING and has_value:
         news.arriving.append(row)

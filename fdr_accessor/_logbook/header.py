@@ -35,7 +35,7 @@ class BookHeader:
     categories: list[list[Hashable] | None] = field(default_factory=list)
     began_with_numbers: bool = False  # whether the batches were numbers until a label came
     pace: Pace = field(default_factory=Pace)
-    doubts: dict[str, str] = field(default_factory=dict)  # the latest headline of each kind
+    headlines: dict[str, str] = field(default_factory=dict)  # the latest headline of each kind
     remembered: dict[str, object] = field(default_factory=dict)  # the command's own settings
 
     @property
@@ -70,7 +70,7 @@ class BookHeader:
             "categories": [order and _write_labels(order) for order in self.categories],
             "began_with_numbers": self.began_with_numbers,
             "pace": vars(self.pace),
-            "doubts": self.doubts,
+            "doubts": self.headlines,
             "remembered": self.remembered,
         }
         store.write_header(as_json(content))
@@ -98,7 +98,7 @@ def read_header(store: Store, settings: Settings) -> BookHeader:
     with document.as_damage():
         columns = as_record(saved["columns"], "columns")
         categories = as_list(saved.get("categories", []), "categories")
-        doubts = as_record(saved.get("doubts", {}), "doubts")
+        headlines = as_record(saved.get("doubts", {}), "doubts")
         return BookHeader(
             settings=settings,
             id=_read_labels(saved["id"]),
@@ -110,7 +110,7 @@ def read_header(store: Store, settings: Settings) -> BookHeader:
             categories=[order and _read_labels(order) for order in categories],
             began_with_numbers=bool(saved.get("began_with_numbers")),
             pace=Pace(**as_record(saved.get("pace", {}), "pace")),  # type: ignore[arg-type]
-            doubts={kind: str(headline) for kind, headline in doubts.items()},
+            headlines={kind: str(headline) for kind, headline in headlines.items()},
             remembered=as_record(saved.get("remembered", {}), "remembered"),
         )
 

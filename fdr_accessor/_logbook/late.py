@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from fdr_accessor._arguments.form import ROWS, Form
-from fdr_accessor._arrays.types import Bools, Ints
+from fdr_accessor._arguments.form import ROWS
+from fdr_accessor._arrays.types import Ints
 from fdr_accessor._diagnostics import books
 from fdr_accessor._logbook import advice, new_ids
 from fdr_accessor._logbook.cells import Cell, from_cell, to_cell
@@ -14,15 +14,6 @@ from fdr_accessor._logbook.entries import Entries
 from fdr_accessor._logbook.records import SkippedRecord
 from fdr_accessor._logbook.rows import Rows
 from fdr_accessor._messages import argument, show, show_some
-
-
-def find_behind(form: Form, streams: Ints, is_known: Bools) -> Bools:
-    """Mark the new rows above a recorded one of their stream, where the metadata counts rows."""
-    if form.axis != ROWS or form.lag is not None:
-        return np.zeros(len(streams), dtype=bool)
-    last_known = np.full(streams.max(initial=0) + 1, -1)
-    np.maximum.at(last_known, streams[is_known], np.flatnonzero(is_known))
-    return ~is_known & (np.arange(len(streams)) < last_known[streams])
 
 
 def report(entries: Entries, rows: Rows, late: Ints, policy: str, suspicions: list[str]) -> None:

@@ -9,9 +9,10 @@ from fdr_accessor._arguments.settings import ADDED_IN_0_3, Settings
 from fdr_accessor._calls import tables
 from fdr_accessor._cells import labels
 from fdr_accessor._cells.durations import parse_duration
+from fdr_accessor._diagnostics.planning import check_small_start
 from fdr_accessor._logbook.header import BookHeader, saved_header
 from fdr_accessor._logbook.store import Store
-from fdr_accessor._messages import argument, either, pass_on, show, warn
+from fdr_accessor._messages import argument, either, show, warn
 from fdr_accessor._saving import document
 from fdr_accessor._saving.fields import Damaged, as_record
 from fdr_accessor._table import output
@@ -40,8 +41,7 @@ def new_header(
         _check_can_watch(header)
     check_names(header, header.named_columns())
     document.write_options(settings)  # refuses what cannot be saved
-    if settings.procedure.caution:
-        pass_on([settings.procedure.caution])
+    check_small_start(settings)
     return header
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from fdr_accessor._arguments.form import ROLES
 from fdr_accessor._arguments.settings import Settings
+from fdr_accessor._calls.late_rows import find_behind
 from fdr_accessor._cells import labels
-from fdr_accessor._logbook import batches, late, live_calls, looks
+from fdr_accessor._logbook import batches, live_calls, looks
 from fdr_accessor._logbook.cells import Cell, from_cell, parts_of, to_cell, to_number
 from fdr_accessor._logbook.columns import as_column
 from fdr_accessor._logbook.entries import Entries
@@ -40,7 +41,7 @@ def replay(original: BookHeader, calls: Sequence[LoggedCall], store: Store) -> B
         look=original.look,
         columns=original.columns,
         categories=original.categories,
-        doubts=original.doubts,
+        headlines=original.headlines,
         remembered=original.remembered,
     )
     header.write(store)
@@ -86,7 +87,7 @@ def _sync(entries: Entries, tables: "_LoggedTables", call: LoggedCall) -> None:
         known = entries.store.find_tests(call.rows["id"])
         is_known = np.array([id in known for id in call.rows["id"]])
         streams, _ = pd.factorize(labels.as_array(call.rows["by"]))
-        behind = late.find_behind(rows.table.form, streams, is_known)[with_news]
+        behind = find_behind(rows.table.form, streams, is_known)[with_news]
     Sync(entries, rows, call.changed, call.late).run(behind)
 
 

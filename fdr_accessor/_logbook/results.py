@@ -106,7 +106,7 @@ def history(entries: Entries) -> pd.DataFrame:
     }
     result = output.recorded(as_frame([*columns.items()]), settings, read, waited=header.waited)
     figures = _figures(entries, tests, shown)
-    _complete_record(result, entries, "history", figures, list(header.doubts.values()))
+    _complete_record(result, entries, "history", figures, list(header.headlines.values()))
     return result
 
 
@@ -283,7 +283,7 @@ def _complete_record(
     entries: Entries,
     source: Literal["sync", "history"],
     figures: dict[Figure, Floats],
-    doubts: list[str],
+    headlines: list[str],
 ) -> None:
     header = entries.header
     store = entries.store
@@ -302,8 +302,8 @@ def _complete_record(
     record = records(result)[header.settings.prefix]
     record["book"] = book
     record["waited"] = header.waited
-    if doubts:
-        record["doubts"] = doubts
+    if headlines:
+        record["doubts"] = headlines
     record["guarantee"] = claim(record)
 
 

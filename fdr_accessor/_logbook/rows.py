@@ -29,6 +29,8 @@ _INTEGER = re.compile(r"0|-?[1-9]\d{0,600}", re.ASCII)
 
 @dataclass
 class Rows:
+    """A parsed table, with each row's id and its metadata as the book stores them."""
+
     table: Table
     ids: list[Hashable]
     id_cells: list[Cell]  # None for a row that is wholly empty

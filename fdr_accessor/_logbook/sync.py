@@ -9,7 +9,7 @@ from fdr_accessor._arguments.form import GROUPS, ROWS
 from fdr_accessor._arrays import moments
 from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._calls import tables
-from fdr_accessor._calls.late_rows import find_late_rows
+from fdr_accessor._calls.late_rows import find_behind, find_late_rows
 from fdr_accessor._cells import labels
 from fdr_accessor._diagnostics import books
 from fdr_accessor._engine import continuation
@@ -34,7 +34,7 @@ class Sync:
         self._is_known = entries.fetch(rows.id_cells)
         self._revised: Floats | None = None
         self.news = comparing.News()
-        self.doubts: list[Notice] = []  # about the data, which the book's history repeats
+        self.data_notices: list[Notice] = []  # about the data, which the book's history repeats
 
     def run(self, behind: Bools | None = None) -> None:
         """Observe the results that have come, test the new rows, and write all that.
@@ -43,12 +43,14 @@ class Sync:
         """
         entries = self.entries
         rows = self.rows
+        # Split the rows into new tests and recorded ones, and find the news about the latter.
         new = np.flatnonzero(rows.has_id & ~self._is_known)
         entries.refuse_lookalikes("tests", [rows.ids[row] for row in new.tolist()])
         self.news = comparing.compare(entries, rows, np.flatnonzero(self._is_known), self._changed)
         if not len(new) and not self._has_news():
             return
 
+        # Check the changes, and observe the results that have arrived.
         entries.begin_writing()
         suspicions = []
         if len(new) and not entries.is_replay:
@@ -57,8 +59,9 @@ class Sync:
         self._refuse_early_ends()
         state = self._take_news(self._read_state(new))
 
+        # Refuse or skip the new rows whose group is already planned.
         if behind is None:
-            behind = late.find_behind(rows.table.form, rows.streams, self._is_known)
+            behind = find_behind(rows.table.form, rows.streams, self._is_known)
         too_late = self._find_late(state, new, behind)
         if len(too_late):
             late.report(entries, rows, too_late, self._late, suspicions)
@@ -67,6 +70,7 @@ class Sync:
         if not (len(on_time) or skips_more or self._has_news()):
             return
 
+        # Test the other new rows, and write everything.
         state = self._test(state, on_time)
         self._update_header(state, on_time)
         self._log(new, behind)
@@ -191,6 +195,7 @@ class Sync:
             )
 
     def _find_late(self, state: State, new: Ints, behind: Bools) -> Ints:
+        """List the new rows that are late, with those `behind` a recorded one."""
         if not len(new):
             return new
         settings = self.entries.settings
@@ -244,7 +249,7 @@ class Sync:
             tables.diagnose(self.entries.settings, tested)
         wanted = [notice for notice in notices if only in (None, notice.kind)]
         pass_on(wanted)
-        self.doubts += wanted
+        self.data_notices += wanted
 
     def _advance(self, state: State, new: Ints) -> tuple[tables.Tested, State]:
         """Give new rows their thresholds and decisions, and record them as tests."""
@@ -277,7 +282,7 @@ class Sync:
         if not self.entries.is_replay:
             batches.note_categories(header, self.rows.table.batch)
         pacing.check_jumps(header, self.rows, new)
-        header.doubts |= {notice.kind: notice.headline for notice in self.doubts}
+        header.headlines |= {notice.kind: notice.headline for notice in self.data_notices}
 
     def _log(self, new: Ints, behind: Bools) -> None:
         """Log the rows with news, and all new ones, as a late row can make others late."""

@@ -46,7 +46,7 @@ def _sync_frame(entries: Entries, frame: pd.DataFrame, changed: str, late: str) 
             rows.table.values = books.check_rounded_looks(title, rows.table.values)
     with collect_notices() as of_testing:
         job = (WatchedSync if header.is_watched else Sync)(entries, rows, changed, late)
-        job.doubts += [*shown_before, *of_reading]
+        job.data_notices += [*shown_before, *of_reading]
         job.run()
 
     notices = without_repeats([*of_reading, *of_testing])

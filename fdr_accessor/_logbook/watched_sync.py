@@ -27,7 +27,7 @@ from fdr_accessor._logbook.sync import Sync
 from fdr_accessor._messages import argument, show
 
 
-class _Decision(NamedTuple):
+class _DecidingLook(NamedTuple):
     """A test's deciding look. Decisions sort in the order in which they are observed."""
 
     when: float
@@ -48,7 +48,7 @@ class WatchedSync(Sync):
         self._new_looks = self._find_new_looks()
         self._judged: dict[int, LookRecord] = {}
         self._recorded_rows: list[int] = []
-        self._decisions: list[_Decision] = []  # a heap
+        self._decisions: list[_DecidingLook] = []  # a heap
 
     def _find_new_looks(self) -> dict[Cell, looks.NewLooks]:
         tests = self.entries.tests
@@ -152,7 +152,7 @@ class WatchedSync(Sync):
                 shown = look.look
                 if looks.decides(look, test.threshold):
                     assert look.watched_p is not None
-                    decision = _Decision(to_number(shown), test.number, id, look.watched_p)
+                    decision = _DecidingLook(to_number(shown), test.number, id, look.watched_p)
                     heapq.heappush(self._decisions, decision)
                     is_running = False
             # Looks that do not count are kept all the same, as they may after a correction.
