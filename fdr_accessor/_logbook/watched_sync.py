@@ -132,7 +132,20 @@ class WatchedSync(Sync):
         groups: dict[float, list[int]] = defaultdict(list)
         for start, row in zip(starts, new.tolist(), strict=True):
             groups[start].append(row)
-        return [(start, np.array(groups[start])) for start in sorted(groups)]
+        # Some methods share by position. In a table with the newest looks first, the position of
+        # a test's first row would depend on how long it ran, and so on its results.
+        return [
+            (start, np.array(sorted(groups[start], key=self._earliest_row)))
+            for start in sorted(groups)
+        ]
+
+    def _earliest_row(self, row: int) -> int:
+        """Find, among all the rows of this row's test, the one that is undated or dated first."""
+        own_rows = self.rows_by_test[self.rows.id_cells[row]]
+        dates = self.all_rows.cells["look"][own_rows].tolist()
+        if None in dates:
+            return own_rows[dates.index(None)]
+        return own_rows[dates.index(min(dates, key=to_number))]
 
     def _watch(self, ids: list[Cell]) -> None:
         """Record the new looks of tests that have their thresholds, and find those that decide."""
@@ -204,7 +217,7 @@ class WatchedSync(Sync):
         for row in new.tolist():
             own_rows = self.rows_by_test[self.rows.id_cells[row]]
             was_skipped = self.rows.id_cells[row] not in self.entries.tests
-            logged.update(own_rows if was_skipped else own_rows[:1])
+            logged.update(own_rows if was_skipped else [own_rows[0], self._earliest_row(row)])
         rows = self.all_rows.for_log(np.array(sorted(logged), dtype=np.int64))
         self.entries.log("sync", rows, self._changed, self._late)
 

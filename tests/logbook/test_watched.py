@@ -338,3 +338,15 @@ def test_a_look_in_the_wrong_month_is_noticed_on_the_next_day(book):
     assert "at 33, after its planned end" in found[0].headline
     book.correct(right, reason="a wrong month")
     assert book.history()[["day", "status"]].to_numpy().tolist() == [[3, "pending"]]
+
+
+def test_the_newest_looks_may_come_first(path):
+    """lond's shares go by position, which must not depend on how long a test ran."""
+    table = pd.concat([looks("a", [0.51234567] * 2), looks("b", [0.51234567] * 3)])
+    newest_first = table.sort_values("day", ascending=False, kind="stable", ignore_index=True)
+    expected = frame(p=[0.5, 0.5]).onlinefdr.lond()["threshold"].tolist()
+    with Logbook(path, "lond", **WATCHED) as book:
+        thresholds = book.sync(newest_first).set_index("id")["threshold"]
+        assert thresholds[["a", "b"]].tolist() == expected
+        book.correct(rename={"a": "c"}, reason="a replay keeps that order")
+        assert book.history().set_index("id")["threshold"][["c", "b"]].tolist() == expected
