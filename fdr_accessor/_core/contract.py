@@ -12,7 +12,6 @@ from fdr_accessor._arrays.types import Array, Bools, Floats, Ints
 from fdr_accessor._core.guarantees import Guarantee
 from fdr_accessor._core.per_test import PER_TEST, PerRow
 from fdr_accessor._core.rules import PLAIN, Rule, credited
-from fdr_accessor._messages import Notice
 
 # Rows of `Tests.details`.
 STAGE, N_REJECTED, WEALTH = range(3)
@@ -186,7 +185,6 @@ class Procedure(ABC):
     effort = Effort(test=1.5)
     anchor: int | None = None  # a memo whose least value among the pending tests it must see
     small_start: SmallStart | None = None  # set if a new stream should be warned of its settings
-    caution: Notice | None = None  # what a new stream with these settings should be warned of
 
     def __init__(self, alpha: float, horizon: int | None, rule: Rule = PLAIN) -> None:
         self.alpha = _checks.number("alpha", alpha, _checks.OPEN_UNIT)

@@ -43,7 +43,6 @@ from fdr_accessor._core.rules import (
     level_of,
     returns,
 )
-from fdr_accessor._messages import Notice, argument
 
 # Columns of the totals. _OPEN is 1 while no test has been planned since the newest earning, so
 # that another can join it. _SETTLED counts the earnings that have left the items for the vector
@@ -118,13 +117,6 @@ def sup_lord(
     procedure = Classical(alpha, horizon, PLAIN, gamma, sequences.slow_decay, earnings)
     if ratio > 4:
         procedure.small_start = SmallStart(delta, after, early, math.ceil(log_risk / alpha / 4))
-        procedure.caution = Notice(
-            "small_start",
-            f"With {argument('alpha', alpha)}, {argument('delta', delta)} and "
-            f"{argument('after', after)}, sup_lord starts with only {early:.2g} to spend, so it "
-            "can hardly reject anything.",
-            f"Raise after to {math.ceil(log_risk / alpha / 4):,} or more, or raise alpha or delta.",
-        )
     return procedure
 
 
