@@ -111,7 +111,7 @@ def find_restarts(numbers: Moments, bounds: Ints) -> _Steps | None:
     is_restart = sizes <= -0.75 * span
     n_forward = np.count_nonzero(is_forward)
     n_stray = len(sizes) - n_forward - np.count_nonzero(is_restart)
-    if not is_restart.any() or n_stray > n_forward // 10:
+    if n_forward < 2 or not is_restart.any() or n_stray > n_forward // 10:
         return None
 
     # Shuffled rows seldom come in long runs of one value, so those need less other evidence.
@@ -119,10 +119,10 @@ def find_restarts(numbers: Moments, bounds: Ints) -> _Steps | None:
     has_long_runs = len(numbers) >= 3 * n_runs
     steps_in_span = span / sizes[is_forward].mean()
     if has_long_runs:
-        is_plain = n_forward >= 2 and steps_in_span >= 2
+        is_plain = steps_in_span >= 2
     else:
         # The fewer the steps, the smaller they must be for chance not to explain them.
-        is_plain = n_forward >= 2 and steps_in_span >= max(6, 200 / n_forward**2)
+        is_plain = steps_in_span >= max(6, 200 / n_forward**2)
         # A few random numbers that happen to rise do so by uneven steps.
         is_plain &= n_forward >= 10 or sizes[is_forward].max() <= 2 * sizes[is_forward].min()
     return _Steps(changes[is_forward], changes[is_restart]) if is_plain else None

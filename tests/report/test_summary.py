@@ -12,7 +12,7 @@ import pytest
 from fdr_accessor import OnlineFDRWarning, Stream
 from fdr_accessor._procedures.registry import METHODS
 from tests.report.designs import DESIGNS, GAPS_ARE_MEANT, history, last_fdp_hat, messy
-from tests.support import pvalues, run
+from tests.support import pvalues, run, warns
 
 pytestmark = GAPS_ARE_MEANT
 
@@ -129,7 +129,7 @@ def test_prefixes():
 
 
 def test_reading_again_does_not_warn_again():
-    with pytest.warns(OnlineFDRWarning, match="bounds"):
+    with warns("bounds"):
         result = pd.DataFrame({"p": ["<0.001", "0.000", "0"]}).onlinefdr.lord()
     assert result.onlinefdr.summary()["zeros"].item() == 1
 
@@ -372,7 +372,7 @@ def test_every_report_follows_batches_by_two_columns(n):
 
 
 def test_a_summary_keeps_the_calls_warnings():
-    with pytest.warns(OnlineFDRWarning, match="top hits"):
+    with warns("top_hits"):
         result = pd.Series(np.random.default_rng(0).random(40) / 100).onlinefdr.lord()
     assert "like a list of top hits" in result.onlinefdr.summary()["limits"].item()
 

@@ -12,7 +12,7 @@ from fdr_accessor import OnlineFDRWarning, simulate
 from fdr_accessor._messages import warn
 from fdr_accessor._procedures.registry import METHODS
 from fdr_accessor._simulation import studies
-from tests.support import run
+from tests.support import run, warns
 
 MODELS = [simulate.blocks, simulate.autoregressive]
 RUNS = 20_000
@@ -212,12 +212,12 @@ class TestStudy:
     def test_a_study_leaves_the_warnings_of_other_threads_alone(self):
         def rule(p):
             assert warnings.filters == filters
-            other = threading.Thread(target=warn, args=["Another table looks rounded."])
+            other = threading.Thread(target=warn, args=["rounded", "Another table looks rounded."])
             other.start()
             other.join()
             return p < 0.1
 
-        with pytest.warns(OnlineFDRWarning, match="Another table"):
+        with warns("rounded"):
             filters = list(warnings.filters)
             simulate.study({"mine": rule}, n=3, runs=1)
 
