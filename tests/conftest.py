@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, is_hypothesis_test, settings
 
 from tests.support import forced
-from tests.table.doors import DOORS
+from tests.table.entry_points import ENTRY_POINTS
 
 settings.register_profile(
     "seeded",
@@ -30,9 +30,9 @@ def either_path(request):
         yield
 
 
-@pytest.fixture(params=DOORS)
-def door(request):
-    return DOORS[request.param]
+@pytest.fixture(params=ENTRY_POINTS)
+def entry_point(request):
+    return ENTRY_POINTS[request.param]
 
 
 @pytest.fixture

@@ -4,12 +4,12 @@ import pandas as pd
 import pytest
 from scipy.stats import false_discovery_control, norm
 
-from tests.table.doors import DOORS, accessor, assert_same_results, heard, kinds
+from tests.table.entry_points import ENTRY_POINTS, accessor, assert_same_results, heard, kinds
 
-each_door = pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
+each_entry_point = pytest.mark.parametrize("entry_point", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
 
 
-@each_door
+@each_entry_point
 @pytest.mark.parametrize(
     ("name", "column", "missing"),
     [
@@ -20,10 +20,12 @@ each_door = pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
         ("upworthy_tests.csv", "pval", 1),
     ],
 )
-def test_a_whole_table_draws_a_warning_only_for_its_gaps(real_data, door, name, column, missing):
+def test_a_whole_table_draws_a_warning_only_for_its_gaps(
+    real_data, entry_point, name, column, missing
+):
     table = pd.read_csv(real_data / name, sep="\t" if name.endswith(".tsv") else ",")
-    result, notices = heard(door, table)
-    expected = ["skipped_rows"] if missing and door is accessor else []
+    result, notices = heard(entry_point, table)
+    expected = ["skipped_rows"] if missing and entry_point is accessor else []
     assert [notice.kind for notice in notices] == expected
     assert all(f" {missing} of " in notice.headline for notice in notices)
     assert result["threshold"].isna().sum() == missing
@@ -40,28 +42,28 @@ def test_five_studies_as_they_are_and_as_people_save_them(real_data, key):
     assert found == (["sorted"] if key else [])
 
 
-@each_door
-def test_top_hits_draw_a_warning_and_the_decoys_are_passed_over(real_data, door):
+@each_entry_point
+def test_top_hits_draw_a_warning_and_the_decoys_are_passed_over(real_data, entry_point):
     table = pd.read_csv(real_data / "deseq2_top_hits.csv")
-    result, (notice,) = heard(door, table)
+    result, (notice,) = heard(entry_point, table)
     assert notice.kind == "top_hits"
-    assert_same_results(result, heard(door, table[["pvalue"]])[0])
+    assert_same_results(result, heard(entry_point, table[["pvalue"]])[0])
 
 
-@each_door
+@each_entry_point
 @pytest.mark.parametrize(
     ("method", "rejections"), [("lord", 1281), ("saffron", 1629), ("alpha_investing", 1487)]
 )
-def test_upworthy_week_by_week(real_data, door, method, rejections):
+def test_upworthy_week_by_week(real_data, entry_point, method, rejections):
     table = pd.read_csv(real_data / "upworthy_tests.csv")
-    result = door(table, method, batch="test_week", missing="skip")
+    result = entry_point(table, method, batch="test_week", missing="skip")
     assert (result["threshold"].count(), result["rejected"].sum()) == (3823, rejections)
 
 
-@each_door
+@each_entry_point
 @pytest.mark.parametrize("method", ["lord", "saffron"])
-def test_recovery_needs_no_arguments(real_data, door, method):
-    result = door(pd.read_csv(real_data / "recovery_trial.csv"), method)
+def test_recovery_needs_no_arguments(real_data, entry_point, method):
+    result = entry_point(pd.read_csv(real_data / "recovery_trial.csv"), method)
     assert result.attrs["onlinefdr"][""]["columns"] == {"p": "pval", "lag": "lag"}
     found = result.loc[result["rejected"], "treatment"].str.lower().tolist()
     assert found == ["dexamethasone", "casirivimab-imdevimab", "high-dose steroids"]

@@ -13,7 +13,7 @@ from fdr_accessor._report.result import Result
 from fdr_accessor._table.record import Json
 
 
-class Effects(NamedTuple):
+class RowEffects(NamedTuple):
     """A number for each row of a result, or NaN."""
 
     estimate: Floats
@@ -48,7 +48,7 @@ class IntervalPlot(NamedTuple):
     is_relative: bool
 
 
-def read_effects(result: Result) -> Effects:
+def read_effects(result: Result) -> RowEffects:
     """Read the estimates, and the intervals only if `intervals` made them."""
     low = high = np.full(len(result.frame), np.nan)
     estimate: Json = "estimate"
@@ -60,7 +60,9 @@ def read_effects(result: Result) -> Effects:
     if estimate != "estimate":
         # Another column may be a ratio or a logarithm, which is not in the baseline's unit.
         baseline = np.full(len(result.frame), np.nan)
-    return Effects(_numbers(result, estimate), low, high, np.where(baseline > 0, baseline, np.nan))
+    return RowEffects(
+        _numbers(result, estimate), low, high, np.where(baseline > 0, baseline, np.nan)
+    )
 
 
 def _numbers(result: Result, recorded: Json) -> Floats:
@@ -75,7 +77,7 @@ def _numbers(result: Result, recorded: Json) -> Floats:
         return missing
 
 
-def plot_intervals(effects: Effects, rows: Ints, names: list[str]) -> IntervalPlot | None:
+def plot_intervals(effects: RowEffects, rows: Ints, names: list[str]) -> IntervalPlot | None:
     """Lay out the intervals of these rows, if they have any."""
     has_interval = (effects.low[rows] < np.inf) & (effects.high[rows] > -np.inf)
     drawable = np.isfinite(effects.estimate[rows]) & has_interval

@@ -7,7 +7,7 @@ import numpy as np
 from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._core.per_test import PerRow
 from fdr_accessor._page import formats
-from fdr_accessor._page.effects import Effects
+from fdr_accessor._page.effects import RowEffects
 from fdr_accessor._page.naming import Names
 from fdr_accessor._report.lookup import find_recorded, labels_of
 from fdr_accessor._report.marks import value_name
@@ -50,7 +50,7 @@ def strongest_first(result: Result, chosen: Bools) -> Ints:
     return rows[np.argsort(-values if result.has_evalues else values, kind="stable")]
 
 
-def list_discoveries(result: Result, names: Names, effects: Effects) -> Listing | None:
+def list_discoveries(result: Result, names: Names, effects: RowEffects) -> Listing | None:
     """List the discoveries with their effects, values and thresholds."""
     found = strongest_first(result, result.rejected)
     if not len(found):

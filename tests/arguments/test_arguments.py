@@ -8,17 +8,17 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal, assert_index_equal
 
-from tests.table.doors import DOORS, RESULTS, assert_same_results, frame
+from tests.table.entry_points import ENTRY_POINTS, RESULTS, assert_same_results, frame
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 P = [0.001, 0.6, 0.002]
 TABLE = frame(p=P)
 DATED = frame(p=P, time=pd.date_range("2024-01-01", periods=3))
-each_door = pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
+each_entry_point = pytest.mark.parametrize("entry_point", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
 
 
-@each_door
+@each_entry_point
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
@@ -66,9 +66,9 @@ each_door = pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
     ],
     ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
 )
-def test_a_bad_argument_is_named_with_its_rule(door, options, error, message):
+def test_a_bad_argument_is_named_with_its_rule(entry_point, options, error, message):
     with pytest.raises(error) as caught:
-        door(TABLE, **options)
+        entry_point(TABLE, **options)
     assert message in caught.value.args[0]
 
 
@@ -87,20 +87,20 @@ def test_a_bad_array_is_refused(options, message):
         TABLE.onlinefdr.saffron(**options)
 
 
-@each_door
-def test_gamma_may_pass_one_by_rounding_and_rise_where_that_is_safe(door):
-    even = door(TABLE, "alpha_spending", gamma=np.full(20, 1 / 20))
+@each_entry_point
+def test_gamma_may_pass_one_by_rounding_and_rise_where_that_is_safe(entry_point):
+    even = entry_point(TABLE, "alpha_spending", gamma=np.full(20, 1 / 20))
     assert even["threshold"].tolist() == pytest.approx([0.0025] * 3)
-    rising = door(TABLE, "alpha_spending", gamma=[0.1, 0.2, 0.3])
+    rising = entry_point(TABLE, "alpha_spending", gamma=[0.1, 0.2, 0.3])
     assert rising["threshold"].tolist() == pytest.approx([0.005, 0.01, 0.015])
 
 
-@each_door
+@each_entry_point
 @pytest.mark.parametrize(
     "lag", ["1.5D", "1d12h", "P1DT12H", "36:00:00", dt.timedelta(hours=36), np.timedelta64(36, "h")]
 )
-def test_one_duration_in_any_spelling(door, lag):
-    assert door(DATED, time="time", lag=lag, details=True)["s"].tolist() == [0, 0, 1]
+def test_one_duration_in_any_spelling(entry_point, lag):
+    assert entry_point(DATED, time="time", lag=lag, details=True)["s"].tolist() == [0, 0, 1]
 
 
 def test_a_lag_columns_name_may_start_like_a_duration():

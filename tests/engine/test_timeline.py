@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.table.doors import accessor, assert_same_results, frame
+from tests.table.entry_points import accessor, assert_same_results, frame
 
 P = [0.0001, 0.7, 0.0004, 0.6, 0.0002]
 IN_ORDER = [1, 2, 3, 4, 5]
@@ -14,10 +14,10 @@ def days(*numbers):
     return pd.Timestamp("2024-01-01") + pd.to_timedelta(list(numbers), unit="D")
 
 
-def call(door, columns, **options):
+def call(entry_point, columns, **options):
     table = frame(**{"p": P, **columns})
     named = {role: role for role in columns if role != "p"}
-    return door(table, details=True, **named, **options)
+    return entry_point(table, details=True, **named, **options)
 
 
 # Each case: columns, other arguments, s_i, stages, and the size of each row's group.
@@ -81,8 +81,8 @@ each_case = pytest.mark.parametrize(
 
 
 @each_case
-def test_s_and_stages(door, columns, options, s, stages, sizes):
-    result = call(door, columns, **options)
+def test_s_and_stages(entry_point, columns, options, s, stages, sizes):
+    result = call(entry_point, columns, **options)
     assert result["s"].tolist() == s
     assert result["stage"].tolist() == stages
 
@@ -113,13 +113,13 @@ def test_s_as_an_array():
     assert result["s"].tolist() == [0, 1, 0]
 
 
-def test_a_running_test_informs_nobody(door):
+def test_a_running_test_informs_nobody(entry_point):
     columns = {"p": [None, *P[1:]], "time": IN_ORDER, "end": [None, 2, 3, 4, 5]}
-    assert call(door, columns)["s"].tolist() == [0, 0, 1, 2, 3]
+    assert call(entry_point, columns)["s"].tolist() == [0, 0, 1, 2, 3]
 
 
-def test_a_short_table_leaves_room_for_the_rest_of_its_first_group(door):
-    result = door(frame(p=P[:2]), "lord", lag=4, pi=0.5)
+def test_a_short_table_leaves_room_for_the_rest_of_its_first_group(entry_point):
+    result = entry_point(frame(p=P[:2]), "lord", lag=4, pi=0.5)
     assert result["threshold"].tolist() == pytest.approx([0.005, 0.005])
 
 
@@ -132,8 +132,8 @@ def test_a_short_table_leaves_room_for_the_rest_of_its_first_group(door):
         ({"end": [2, 2, 2, 2, 3]}, {}),
     ],
 )
-def test_each_stream_counts_its_own_rows(door, columns, options):
-    result = call(door, {"by": [*"ababa"], **columns}, **options)
+def test_each_stream_counts_its_own_rows(entry_point, columns, options):
+    result = call(entry_point, {"by": [*"ababa"], **columns}, **options)
     assert result["s"].tolist() == [0, 0, 0, 0, 2 if "end" in columns else 1]
 
 
@@ -141,9 +141,9 @@ def test_each_stream_counts_its_own_rows(door, columns, options):
 @pytest.mark.parametrize(
     "columns", [{"lag": [0, 1, 2, 0, 1]}, {"end": [3, 3, 3, 5, 5]}, {"s": [0, 0, 0, 3, 3]}]
 )
-def test_one_design_has_one_answer_however_it_is_spelled(door, method, columns):
+def test_one_design_has_one_answer_however_it_is_spelled(entry_point, method, columns):
     expected = call(accessor, {"batch": [*"aaabb"]}, method=method)
-    assert_same_results(call(door, columns, method=method), expected)
+    assert_same_results(call(entry_point, columns, method=method), expected)
 
 
 @pytest.mark.parametrize(
@@ -157,6 +157,6 @@ def test_one_design_has_one_answer_however_it_is_spelled(door, method, columns):
         ("end lag", {}),
     ],
 )
-def test_other_combinations_are_refused(door, roles, options):
+def test_other_combinations_are_refused(entry_point, roles, options):
     with pytest.raises(ValueError, match="do not make one timeline"):
-        call(door, dict.fromkeys(roles.split(), IN_ORDER), **options)
+        call(entry_point, dict.fromkeys(roles.split(), IN_ORDER), **options)

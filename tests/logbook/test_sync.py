@@ -248,8 +248,8 @@ def test_the_first_table_may_follow_live_calls(path):
     )
     stream = Stream(by="team")
     with Logbook(path, by="team") as book:
-        for door in (book, stream):
-            door.plan(["a"], by="x")
+        for entry_point in (book, stream):
+            entry_point.plan(["a"], by="x")
         assert book.sync(table)[RESULTS].equals(stream.update(table)[RESULTS])
         assert book.observe("a", 0.001) == stream.observe("a", 0.001)
         assert book.next_threshold().equals(stream.next_threshold())

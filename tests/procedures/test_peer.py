@@ -226,7 +226,7 @@ def test_both_differences_make_the_peers_overlapping_addis_stricter(p, ends):
 
 @pytest.mark.parametrize("wait", [0, 10, N, ROW * 7 % 40], ids=["0", "10", "all", "mixed"])
 def test_toad(p, wait):
-    """The peer's deadlines are stages and ours are waits. Its two doors differ in their weights."""
+    """The peer's deadlines are stages and ours are waits. Its two calls differ in their weights."""
     deadlines = (ROW + wait).tolist()
     evenly = ours(p, "toad", deadline=wait, gamma="flat", horizon=N)
     assert evenly["rejected"].tolist() == peer.Toad.run_finite(p.tolist(), deadlines)

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 from fdr_accessor._command.main import main
-from tests.table.doors import accessor, frame
+from tests.table.entry_points import accessor, frame
 
 COUNTS = frame(arm=["A", "B"], users=[1000, 1010], buyers=[31, 52])
 
 
-def error_of(table, door=accessor, **options):
+def error_of(table, entry_point=accessor, **options):
     with pytest.raises((ValueError, KeyError)) as error:
-        door(table, **options)
+        entry_point(table, **options)
     return error.value.args[0]
 
 
@@ -42,8 +42,8 @@ def run(tmp_path, capsys):
         ({"wald_p": [3.1, 0.2]}, None),
     ],
 )
-def test_a_column_is_suggested_only_if_its_name_and_its_values_fit(door, columns, suggested):
-    message = error_of(frame(term=["x", "y"], **columns), door)
+def test_a_column_is_suggested_only_if_its_name_and_its_values_fit(entry_point, columns, suggested):
+    message = error_of(frame(term=["x", "y"], **columns), entry_point)
     assert re.findall(r"as in p='(.*)'", message) == ([suggested] if suggested else [])
 
 
@@ -82,8 +82,8 @@ def test_other_logarithms_get_their_own_inverse(run, name, values, inverse):
 
 
 @pytest.mark.parametrize("options", [{}, {"p": "buyers"}, {"p": "pval"}])
-def test_counts_are_told_that_they_need_pvalues_first(door, options):
-    message = error_of(COUNTS, door, **options)
+def test_counts_are_told_that_they_need_pvalues_first(entry_point, options):
+    message = error_of(COUNTS, entry_point, **options)
     assert "experiments.versus_control" in message
     assert "decimal commas" not in message
 

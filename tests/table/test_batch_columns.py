@@ -8,7 +8,7 @@ import pytest
 
 from fdr_accessor import SaffronTransformer, Stream
 from tests.support import pvalues, warns
-from tests.table.doors import accessor, assert_same_results, frame
+from tests.table.entry_points import accessor, assert_same_results, frame
 
 BOTH = ["experiment", "variant"]
 TABLE = frame(
@@ -28,19 +28,21 @@ LEVELS = pd.CategoricalDtype(["low", "high"], ordered=True)
         (TABLE["variant"].map({1: "a", 2: "b"}), BY_APPEARANCE),
     ],
 )
-def test_they_run_as_one_column_would(door, variant, batches):
+def test_they_run_as_one_column_would(entry_point, variant, batches):
     table, expected = TABLE.assign(variant=variant), accessor(TABLE, batch=np.array(batches))
-    assert_same_results(door(table, batch=BOTH), expected)
-    assert_same_results(door(table.set_index("variant"), batch=BOTH), expected)
+    assert_same_results(entry_point(table, batch=BOTH), expected)
+    assert_same_results(entry_point(table.set_index("variant"), batch=BOTH), expected)
 
 
-def test_a_list_of_one_name(door):
-    assert_same_results(door(TABLE, batch=["variant"]), accessor(TABLE, batch="variant"))
+def test_a_list_of_one_name(entry_point):
+    assert_same_results(entry_point(TABLE, batch=["variant"]), accessor(TABLE, batch="variant"))
 
 
-def test_a_part_with_a_recognised_name_is_not_left_over(door):
+def test_a_part_with_a_recognised_name_is_not_left_over(entry_point):
     table = TABLE.rename(columns={"variant": "lag"})
-    assert_same_results(door(table, batch=["experiment", "lag"]), accessor(TABLE, batch=BOTH))
+    assert_same_results(
+        entry_point(table, batch=["experiment", "lag"]), accessor(TABLE, batch=BOTH)
+    )
 
 
 def test_a_label_for_each_row_keeps_its_meaning():
@@ -60,9 +62,9 @@ def test_a_label_for_each_row_keeps_its_meaning():
         (TABLE.replace({"variant": {1: np.nan}}), BOTH, ValueError, r"missing.*row 2: \(2, nan\)"),
     ],
 )
-def test_refusals(door, table, names, error, text):
+def test_refusals(entry_point, table, names, error, text):
     with pytest.raises(error, match=text):
-        door(table, batch=names)
+        entry_point(table, batch=names)
 
 
 @pytest.mark.parametrize("levels", [int, LEVELS, str])

@@ -7,7 +7,7 @@ from scipy import stats
 
 from fdr_accessor import Logbook, experiments
 from tests.support import notices, pvalues, warns
-from tests.table.doors import accessor, assert_same_results, frame, heard, kinds
+from tests.table.entry_points import accessor, assert_same_results, frame, heard, kinds
 
 YEAR = list(range(1, 53))
 DAYS = pd.date_range("2024-03-01", periods=4)
@@ -42,8 +42,8 @@ def synced(path, table, method="saffron", **options):
     ],
     ids=lambda weeks: f"{weeks[0]} to {weeks[-1]} in {len(weeks)}",
 )
-def test_batches_that_start_again(door, weeks):
-    assert kinds(door, weekly(weeks), batch="week") == ["batches_restart"]
+def test_batches_that_start_again(entry_point, weeks):
+    assert kinds(entry_point, weekly(weeks), batch="week") == ["batches_restart"]
 
 
 def test_a_restart_keeps_its_numbers_and_is_found_in_every_form(tmp_path):
@@ -76,8 +76,8 @@ def test_batches_that_are_only_out_of_order(table, options):
     assert kinds(accessor, table, batch="week", **options) == []
 
 
-def test_snapshots_keep_their_numbers_and_name_the_remedy(door):
-    result, (notice,) = heard(door, SNAPSHOTS)
+def test_snapshots_keep_their_numbers_and_name_the_remedy(entry_point):
+    result, (notice,) = heard(entry_point, SNAPSHOTS)
     assert notice.kind == "repeated_tests"
     assert "look=" in notice.advice
     assert_same_results(result, accessor(SNAPSHOTS.drop(columns="experiment_id")))
@@ -149,9 +149,9 @@ def comparisons():
 
 
 @pytest.mark.parametrize("more", [{}, {"low": 0.1, "watched_p": 0.5, "status": "a", "high": None}])
-def test_comparisons_with_a_control_need_no_arguments(door, more):
+def test_comparisons_with_a_control_need_no_arguments(entry_point, more):
     table = comparisons().assign(**more)
-    result, found = heard(door, table)
+    result, found = heard(entry_point, table)
     assert found == []
     assert_same_results(result, accessor(table[["date", "p"]]))
 
@@ -173,15 +173,15 @@ BACKWARDS = [
 
 
 @pytest.mark.parametrize("name", BACKWARDS)
-def test_a_header_that_is_large_for_a_winner_is_warned_of_and_never_suggested(door, name):
+def test_a_header_that_is_large_for_a_winner_is_warned_of_and_never_suggested(entry_point, name):
     table = frame(**{"variant": ["a", "b"], name: [0.001, 0.97]})
     for given, options in ((table, {"p": name}), (table[name], {})):
-        result, (notice,) = heard(door, given, **options)
+        result, (notice,) = heard(entry_point, given, **options)
         assert notice.kind == "suspect_header"
         assert f"p={name!r}" not in notice.text
         assert result["rejected"].tolist() == [True, False]
     with pytest.raises(ValueError, match="Found no column") as error:
-        door(table)
+        entry_point(table)
     assert "as in p=" not in str(error.value)
 
 
@@ -202,8 +202,8 @@ def sign_tests(n, pairs):
     ("method", "options"),
     [("addis", {}), ("addis_spending", {}), ("addis_graph", {}), ("lord", {"tau": 0.5})],
 )
-def test_methods_that_discard_lose_their_guarantee_on_exact_tests(door, method, options):
-    assert "discrete" in kinds(door, frame(p=sign_tests(100, 9)), method, **options)
+def test_methods_that_discard_lose_their_guarantee_on_exact_tests(entry_point, method, options):
+    assert "discrete" in kinds(entry_point, frame(p=sign_tests(100, 9)), method, **options)
 
 
 def test_exact_tests_of_many_sizes_in_a_book_and_under_other_methods(tmp_path):
@@ -229,12 +229,12 @@ def test_rounding_is_not_discreteness(decimals):
         (10, float, "0.00000000005"),
     ],
 )
-def test_rounded_zeros_get_the_bound_that_the_decimals_give(door, decimals, dtype, bound):
+def test_rounded_zeros_get_the_bound_that_the_decimals_give(entry_point, decimals, dtype, bound):
     p = np.append(0, pvalues(19, signal=0).round(decimals)).astype(dtype)
-    (notice,) = heard(door, frame(p=p))[1]
+    (notice,) = heard(entry_point, frame(p=p))[1]
     assert notice.kind == "rounded"
     assert f"'<{bound}'" in notice.advice
-    assert kinds(door, frame(p=[f"<{bound}", *p[1:]])) == ["bounds"]
+    assert kinds(entry_point, frame(p=[f"<{bound}", *p[1:]])) == ["bounds"]
 
 
 def test_zeros_beside_eleven_decimals_or_beside_a_bound():

@@ -7,21 +7,23 @@ import pytest
 from fdr_accessor._diagnostics.order import find_sorted
 from tests.support import forced, pvalues, warns
 from tests.table import orders
-from tests.table.doors import accessor, frame, heard
+from tests.table.entry_points import accessor, frame, heard
 
 
 def made(make, n, streams=1):
     return make(np.random.default_rng(0), (streams, n)).ravel()
 
 
-def said(table, method="saffron", door=accessor, **options):
-    return [each for each in heard(door, table, method, **options)[1] if each.kind == "sorted"]
+def said(table, method="saffron", entry_point=accessor, **options):
+    return [
+        each for each in heard(entry_point, table, method, **options)[1] if each.kind == "sorted"
+    ]
 
 
 @pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize("kind", orders.SORTED)
-def test_each_order_is_caught(door, kind, direction):
-    assert len(said(frame(p=made(*orders.SORTED[kind])[::direction]), door=door)) == 1
+def test_each_order_is_caught(entry_point, kind, direction):
+    assert len(said(frame(p=made(*orders.SORTED[kind])[::direction]), entry_point=entry_point)) == 1
 
 
 @pytest.mark.parametrize("kind", orders.SORTED)
@@ -95,8 +97,10 @@ def sorted_inside(size, n=400):
         ("lond", {}, True),
     ],
 )
-def test_the_order_inside_groups_counts_only_where_it_is_used(door, size, method, options, matters):
-    assert len(said(sorted_inside(size), method, door, **options)) == matters
+def test_the_order_inside_groups_counts_only_where_it_is_used(
+    entry_point, size, method, options, matters
+):
+    assert len(said(sorted_inside(size), method, entry_point, **options)) == matters
 
 
 @pytest.mark.parametrize("level", [0.01, 0.05, 0.1])
@@ -114,12 +118,12 @@ def test_hits_at_both_ends_in_any_order():
     assert said(frame(p=p[np.argsort(down_flat_up, kind="stable")]))
 
 
-def test_clusters_each_sorted_by_a_signed_score_are_harmless_as_batches(door):
+def test_clusters_each_sorted_by_a_signed_score_are_harmless_as_batches(entry_point):
     table = frame(p=made(orders.SORTED["in blocks of 200"][0], 2000))
     table["cluster"] = np.arange(2000) // 200
-    assert said(table, door=door)
-    assert said(table.assign(time=np.arange(2000)), door=door)
-    assert not said(table, door=door, batch="cluster")
+    assert said(table, entry_point=entry_point)
+    assert said(table.assign(time=np.arange(2000)), entry_point=entry_point)
+    assert not said(table, entry_point=entry_point, batch="cluster")
 
 
 def test_a_smooth_cycle_is_not_taken_for_sorted_blocks():

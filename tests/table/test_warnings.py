@@ -6,15 +6,15 @@ import pytest
 
 from fdr_accessor import Stream
 from tests.support import pvalues, warns
-from tests.table.doors import accessor, assert_same_results, frame, heard, kinds
+from tests.table.entry_points import accessor, assert_same_results, frame, heard, kinds
 
 P = [0.5, 0.0002, 0.9]
 NULLS = [0.7, 0.9, 0.6, 0.95, 0.8, 0.55]
 
 
-def warned(kind, door, table, method="saffron", **options):
+def warned(kind, entry_point, table, method="saffron", **options):
     """Demand one warning, of this kind, and give the result and the warning's text."""
-    result, (notice,) = heard(door, table, method, **options)
+    result, (notice,) = heard(entry_point, table, method, **options)
     assert notice.kind == kind
     return result, notice.text
 
@@ -23,12 +23,12 @@ def warned(kind, door, table, method="saffron", **options):
     "times", [[3.2, 0.1, 1.5], ["32", "1", "15"], pd.to_timedelta([3, 1, 2], unit="s")]
 )
 @pytest.mark.parametrize("name", ["time", "Timestamp"])
-def test_run_times_found_by_name(door, name, times):
+def test_run_times_found_by_name(entry_point, name, times):
     table = frame(p=P, **{name: times})
-    result, text = warned("time_may_be_duration", door, table)
+    result, text = warned("time_may_be_duration", entry_point, table)
     assert f"time={name!r}" in text and "infer=False" in text
-    assert_same_results(result, door(table, time=name))
-    assert kinds(door, table, infer=False) == []
+    assert_same_results(result, entry_point(table, time=name))
+    assert kinds(entry_point, table, infer=False) == []
 
 
 @pytest.mark.parametrize(
@@ -40,13 +40,13 @@ def test_run_times_found_by_name(door, name, times):
         ({"time": ["2024-03-05", "2024-01-01", "2024-02-02"]}, {}),
     ],
 )
-def test_times_that_are_dates_or_move_nothing(door, columns, options):
-    assert kinds(door, frame(p=P, **columns), **options) == []
+def test_times_that_are_dates_or_move_nothing(entry_point, columns, options):
+    assert kinds(entry_point, frame(p=P, **columns), **options) == []
 
 
-def test_too_few_permutations(door):
+def test_too_few_permutations(entry_point):
     result, text = warned(
-        "coarse", door, frame(p=NULLS + [0.001] * 30).iloc[[0, 6, *range(1, 36)]][2:]
+        "coarse", entry_point, frame(p=NULLS + [0.001] * 30).iloc[[0, 6, *range(1, 36)]][2:]
     )
     assert "0.001, occurs 30 times, and 30 of those" in text
     assert not result["rejected"].any()
@@ -55,8 +55,8 @@ def test_too_few_permutations(door):
 @pytest.mark.parametrize(
     "p", [NULLS + [0.001] * 4, NULLS + [1e-5] * 8, NULLS + [0.06] * 8, [0.001] * 8 + NULLS]
 )
-def test_a_floor_that_is_rare_reached_or_high(door, p):
-    assert kinds(door, frame(p=p)) == []
+def test_a_floor_that_is_rare_reached_or_high(entry_point, p):
+    assert kinds(entry_point, frame(p=p)) == []
 
 
 def test_thresholds_after_a_stop_are_not_held_against_the_floor():
@@ -92,8 +92,8 @@ WINDFALL = frame(p=[*pvalues(2000, 1.0, effect=9), 0.9, 0.2], batch=[1] * 2000 +
 
 
 @pytest.mark.parametrize("method", ["lord", "batch_bh"])
-def test_a_large_pvalue_that_is_rejected(door, method):
-    result, text = warned("weak_rejection", door, WINDFALL, method)
+def test_a_large_pvalue_that_is_rejected(entry_point, method):
+    result, text = warned("weak_rejection", entry_point, WINDFALL, method)
     assert result["rejected"][2000]
     assert "row 2000: 0.9" in text
     assert ("max_threshold=" in text) == (method == "lord")
@@ -105,17 +105,17 @@ def test_a_cap_settles_it(cap):
 
 
 @pytest.mark.parametrize("e", [[0, 1e-90, 5000], [3e-45, 0.002, 8.1], ["0.0", "2e-7", "1.5"]])
-def test_a_sequence_search(door, e):
+def test_a_sequence_search(entry_point, e):
     table = frame(**{"hit": ["a", "b", "c"], "E-value": e})
-    result, text = warned("search_evalues", door, table, "e_lond")
+    result, text = warned("search_evalues", entry_point, table, "e_lond")
     assert "e='E-value'" in text
-    assert_same_results(result, door(table, "e_lond", e="E-value"))
-    assert kinds(door, table["E-value"], "e_lond") == ["search_evalues"]
+    assert_same_results(result, entry_point(table, "e_lond", e="E-value"))
+    assert kinds(entry_point, table["E-value"], "e_lond") == ["search_evalues"]
 
 
 @pytest.mark.parametrize("e", [[0, 0, 400], [1e-7, 0.3, 5000], [1e-40, 0.2, 1e35]])
-def test_real_evalues(door, e):
-    assert kinds(door, frame(evalue=e), "e_lond") == []
+def test_real_evalues(entry_point, e):
+    assert kinds(entry_point, frame(evalue=e), "e_lond") == []
 
 
 LOGS = [
@@ -131,15 +131,15 @@ LOGS = [
 
 
 @pytest.mark.parametrize("name", LOGS)
-def test_logarithms(door, name):
+def test_logarithms(entry_point, name):
     table = frame(**{name: P})
     for given, options in ((table, {"p": name}), (table[name], {})):
-        result, text = warned("suspect_header", door, given, **options)
+        result, text = warned("suspect_header", entry_point, given, **options)
         assert "10 ** -x" in text
         assert_same_results(result, accessor(frame(p=P)))
     for options in ({"p": name}, {}):
         with pytest.raises(ValueError, match=r"10 \*\* -x"):
-            door(frame(**{name: [7.3, 0.2]}), **options)
+            entry_point(frame(**{name: [7.3, 0.2]}), **options)
 
 
 def test_natural_logarithms_get_their_own_advice():
@@ -154,17 +154,17 @@ def test_names_that_only_sound_like_logarithms(name):
 @pytest.mark.parametrize(
     "name", ["anomaly_score", "zScore", "probability", "correlation", "conversion rate", "r2"]
 )
-def test_the_only_column_is_called_something_else(door, name):
+def test_the_only_column_is_called_something_else(entry_point, name):
     table = frame(**{name: P})
     for given in (table, table[name]):
-        result, text = warned("suspect_header", door, given)
+        result, text = warned("suspect_header", entry_point, given)
         assert f"p={name!r}" in text
-        assert_same_results(result, door(table, p=name))
+        assert_same_results(result, entry_point(table, p=name))
 
 
 @pytest.mark.parametrize("name", ["wald", "score_p", "t test", "log rank", "x0", "Prob > F", 0])
-def test_the_only_column_may_be_called_after_its_test(door, name):
-    assert kinds(door, pd.DataFrame({name: P})) == []
+def test_the_only_column_may_be_called_after_its_test(entry_point, name):
+    assert kinds(entry_point, pd.DataFrame({name: P})) == []
 
 
 def test_a_series_of_the_other_kind_of_value():
@@ -172,18 +172,18 @@ def test_a_series_of_the_other_kind_of_value():
 
 
 @pytest.mark.parametrize("gap", [np.nan, None, "NA"])
-def test_a_wholly_empty_column(door, gap):
+def test_a_wholly_empty_column(entry_point, gap):
     table = frame(id=["a", "b"], p=[gap, gap])
     for options in ({}, {"missing": "skip"}):
-        assert kinds(door, table, **options) == ["wholly_empty"]
-    assert kinds(door, table, missing="pending") == []
-    assert kinds(door, table[:0]) == []
+        assert kinds(entry_point, table, **options) == ["wholly_empty"]
+    assert kinds(entry_point, table, missing="pending") == []
+    assert kinds(entry_point, table[:0]) == []
 
 
 @pytest.mark.parametrize("zero", ["0", "0.0", "0.00E+00", 0])
-def test_a_zero_beside_a_bound(door, zero):
+def test_a_zero_beside_a_bound(entry_point, zero):
     result, text = warned(
-        "bounds", door, frame(p=pd.Series(["<0.0001", zero, "0.6"], dtype=object))
+        "bounds", entry_point, frame(p=pd.Series(["<0.0001", zero, "0.6"], dtype=object))
     )
     assert f"zeros (row 1: {zero!r})" in text
     assert_same_results(result, accessor(frame(p=[0.0001, 0, 0.6])))
@@ -192,14 +192,14 @@ def test_a_zero_beside_a_bound(door, zero):
 @pytest.mark.parametrize(
     ("name", "cells"), [("Time", ["T0", "T1"]), ("lag", [-1, 0]), ("batch", [1, None])]
 )
-def test_errors_say_that_a_column_was_found_by_name(door, name, cells):
+def test_errors_say_that_a_column_was_found_by_name(entry_point, name, cells):
     table = frame(p=[0.1, 0.6], **{name: cells})
     with pytest.raises(ValueError, match=r"found by name.*infer=False"):
-        door(table)
+        entry_point(table)
     with pytest.raises(ValueError) as error:
-        door(table, **{name.lower(): name})
+        entry_point(table, **{name.lower(): name})
     assert "infer=False" not in str(error.value)
-    assert_same_results(door(table, infer=False), accessor(table[["p"]]))
+    assert_same_results(entry_point(table, infer=False), accessor(table[["p"]]))
 
 
 @pytest.mark.parametrize(
@@ -210,10 +210,12 @@ def test_errors_say_that_a_column_was_found_by_name(door, name, cells):
         frame(id=["a", *[" "] * 1500, "b"], p=[0.6, *[None] * 1501]),
     ],
 )
-def test_only_the_accessor_warns_of_rows_that_it_skips_unasked(door, table):
-    result, notices = heard(door, table)
-    assert [notice.kind for notice in notices] == (["skipped_rows"] if door is accessor else [])
-    assert_same_results(result, door(table, missing="skip"))
+def test_only_the_accessor_warns_of_rows_that_it_skips_unasked(entry_point, table):
+    result, notices = heard(entry_point, table)
+    assert [notice.kind for notice in notices] == (
+        ["skipped_rows"] if entry_point is accessor else []
+    )
+    assert_same_results(result, entry_point(table, missing="skip"))
 
 
 def test_blank_rows_and_running_tests_are_not_skipped_tests():

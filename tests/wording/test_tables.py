@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.support import pvalues
-from tests.table.doors import accessor, frame, heard
+from tests.table.entry_points import accessor, frame, heard
 
 P = pvalues(60)
 NULLS = [0.7, 0.9, 0.6, 0.95, 0.8, 0.55]

@@ -22,7 +22,9 @@ def stream(table, method="saffron", **options):
     return Stream(method, **options).update(table)
 
 
-DOORS = {door.__name__: door for door in (accessor, transformer, stream)}
+ENTRY_POINTS = {
+    entry_point.__name__: entry_point for entry_point in (accessor, transformer, stream)
+}
 
 
 def frame(**columns):
@@ -35,17 +37,20 @@ def assert_same_results(result, expected):
     assert_frame_equal(left, right, check_exact=True, check_column_type=False)
 
 
-def heard(door, table, method="saffron", **options):
+def heard(entry_point, table, method="saffron", **options):
     """Give a call's result and the notices of its warnings, which must point at the call."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = door(table, method, **options)
+        result = entry_point(table, method, **options)
     for warning in caught:
         assert warning.category is OnlineFDRWarning
-        assert (warning.filename, warning.lineno) == (__file__, door.__code__.co_firstlineno + 1)
+        assert (warning.filename, warning.lineno) == (
+            __file__,
+            entry_point.__code__.co_firstlineno + 1,
+        )
     return result, [warning.message._notice for warning in caught]
 
 
-def kinds(door, table, method="saffron", **options):
+def kinds(entry_point, table, method="saffron", **options):
     """List the kinds of a call's warnings."""
-    return [notice.kind for notice in heard(door, table, method, **options)[1]]
+    return [notice.kind for notice in heard(entry_point, table, method, **options)[1]]

@@ -1,4 +1,4 @@
-"""Batches and times as people have them, through every door."""
+"""Batches and times as people have them, through every entry point."""
 
 import datetime as dt
 import re
@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.support import pvalues
-from tests.table.doors import RESULTS, accessor, assert_same_results, frame
+from tests.table.entry_points import RESULTS, accessor, assert_same_results, frame
 
 pytestmark = pytest.mark.filterwarnings("error::fdr_accessor.OnlineFDRWarning")
 
@@ -35,9 +35,9 @@ CLOCK_CHANGE = pd.to_datetime([f"2024-10-27 {at}" for at in ("01:20", "00:30", "
     ],
     ids=lambda times: str(times[0]),
 )
-def test_rows_are_tested_by_time_and_returned_as_given(door, times):
+def test_rows_are_tested_by_time_and_returned_as_given(entry_point, times):
     table = frame(p=P, time=times)
-    result = door(table, time="time", details=True)
+    result = entry_point(table, time="time", details=True)
     assert result["stage"].tolist() == [3, 1, 2]
     assert_same_results(result.iloc[[1, 2, 0]], accessor(frame(p=[0.0002, 0.9, 0.5])))
     assert_frame_equal(result[["p", "time"]], table)
@@ -45,11 +45,11 @@ def test_rows_are_tested_by_time_and_returned_as_given(door, times):
 
 @pytest.mark.parametrize("method", ["lord", "saffron", "alpha_investing", "addis"])
 @pytest.mark.parametrize("role", ["time", "batch"])
-def test_shuffling_the_rows_changes_nothing(door, method, role):
+def test_shuffling_the_rows_changes_nothing(entry_point, method, role):
     groups = pd.Categorical.from_codes(np.arange(40) // 5, list("hgfedcba"), ordered=True)
     table = frame(p=pvalues(40, 0.4), **{role: groups if role == "batch" else groups.codes})
     expected = accessor(table, method)
-    result = door(table.sample(frac=1, random_state=0), method, **{role: role}).sort_index()
+    result = entry_point(table.sample(frac=1, random_state=0), method, **{role: role}).sort_index()
     assert expected["rejected"].any()
     assert_frame_equal(result[RESULTS[:2]], expected[RESULTS[:2]], rtol=1e-12, atol=0)
 
@@ -58,9 +58,9 @@ def test_shuffling_the_rows_changes_nothing(door, method, role):
 @pytest.mark.parametrize(
     "labels", [["b2", "b2", "b10", "b10"], ["z", " z ", "NA", "NA"], ["9", "9", "10", "10"]]
 )
-def test_labels_run_by_first_appearance(door, labels, dtype):
+def test_labels_run_by_first_appearance(entry_point, labels, dtype):
     table = frame(p=[*P, 0.001], batch=pd.Series(labels, dtype=dtype))
-    assert_same_results(door(table), accessor(table.assign(batch=[1, 1, 2, 2])))
+    assert_same_results(entry_point(table), accessor(table.assign(batch=[1, 1, 2, 2])))
 
 
 @pytest.mark.parametrize(
@@ -72,10 +72,10 @@ def test_labels_run_by_first_appearance(door, labels, dtype):
         lambda days: days.strftime("%d/%m/%Y"),
     ],
 )
-def test_times_and_ends_of_different_types_are_compared(door, convert):
+def test_times_and_ends_of_different_types_are_compared(entry_point, convert):
     starts = pd.date_range("2024-01-13", periods=3).as_unit("us")
     table = frame(p=P, a=starts, b=convert(starts + dt.timedelta(days=1)))
-    assert door(table, time="a", end="b", details=True)["s"].tolist() == [0, 0, 1]
+    assert entry_point(table, time="a", end="b", details=True)["s"].tolist() == [0, 0, 1]
 
 
 @pytest.mark.parametrize(
@@ -102,9 +102,9 @@ def test_times_and_ends_of_different_types_are_compared(door, convert):
         ({"s": [0, 2, 0]}, r"'s' points past its own row \(row 1: 2\)"),
     ],
 )
-def test_unclear_or_impossible_metadata_is_refused(door, columns, message):
+def test_unclear_or_impossible_metadata_is_refused(entry_point, columns, message):
     with pytest.raises(ValueError, match=message):
-        door(frame(p=P, **columns), **{role: role for role in columns})
+        entry_point(frame(p=P, **columns), **{role: role for role in columns})
 
 
 ROW = np.arange(30)
@@ -116,17 +116,17 @@ ROW = np.arange(30)
     [{}, {"batch": ROW // 3}, {"lag": ROW % 3}, {"time": ROW, "decision_time": ROW + ROW % 4}],
     ids="+".join,
 )
-def test_later_groups_change_no_earlier_decision(door, columns, options):
+def test_later_groups_change_no_earlier_decision(entry_point, columns, options):
     table = frame(p=pvalues(30, 0.4), **columns)
-    early, whole = door(table.head(18), **options), door(table, **options)
+    early, whole = entry_point(table.head(18), **options), entry_point(table, **options)
     assert early["rejected"].any()
     assert_frame_equal(early[RESULTS[:2]], whole[RESULTS[:2]].head(18), rtol=1e-12, atol=0)
 
 
 @pytest.mark.parametrize("form", ["%d%b%Y:%H:%M:%S", "%d%b%y:%H:%M", "%d/%b/%Y:%H:%M:%S +0000"])
-def test_a_colon_before_the_time_as_sas_and_server_logs_write_it(door, form):
+def test_a_colon_before_the_time_as_sas_and_server_logs_write_it(entry_point, form):
     times = pd.to_datetime(["2024-03-05 14:30", "2024-03-05 09:10", "2024-03-05 14:05"])
-    result = door(frame(p=P, time=times.strftime(form).str.upper()), details=True)
+    result = entry_point(frame(p=P, time=times.strftime(form).str.upper()), details=True)
     assert result["stage"].tolist() == [3, 1, 2]
 
 

@@ -6,7 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from tests.table.doors import accessor, assert_same_results, frame, heard
+from tests.table.entry_points import accessor, assert_same_results, frame, heard
 
 pytestmark = pytest.mark.filterwarnings("error::fdr_accessor.OnlineFDRWarning")
 
@@ -59,8 +59,8 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("name", VARIANTS)
-def test_a_variant_gives_the_clean_result(door, name):
-    result = door(VARIANTS[name], details=True).dropna(subset="threshold")
+def test_a_variant_gives_the_clean_result(entry_point, name):
+    result = entry_point(VARIANTS[name], details=True).dropna(subset="threshold")
     assert result["s"].tolist() == [0, 0, 3, 2, 3, 5]
     assert_same_results(result, accessor(read(CSV)))
 
@@ -82,9 +82,9 @@ def test_a_variant_gives_the_clean_result(door, name):
         (read("id,pval\na,0,03\nb,0,5\n"), "decimal commas"),
     ],
 )
-def test_the_error_says_how_a_file_was_misread(door, table, cause, options):
+def test_the_error_says_how_a_file_was_misread(entry_point, table, cause, options):
     with pytest.raises((ValueError, KeyError)) as error:
-        door(table, **options)
+        entry_point(table, **options)
     assert cause in error.value.args[0]
 
 
@@ -92,8 +92,8 @@ def test_the_error_says_how_a_file_was_misread(door, table, cause, options):
     "text",
     ["id,pval\na,0.01\nb,0.6\n", "id,pval\n1,0.01\n2,0.6\n", "pval,power\n0.01,0.8\n0.6,0.9\n"],
 )
-def test_shifted_columns_that_could_be_read_draw_a_warning(door, text):
-    (warning,) = heard(door, read(trailing(text)))[1]
+def test_shifted_columns_that_could_be_read_draw_a_warning(entry_point, text):
+    (warning,) = heard(entry_point, read(trailing(text)))[1]
     assert warning.kind == "suspect_header"
     assert "index_col=False" in warning.advice
 
@@ -107,5 +107,5 @@ def test_shifted_columns_that_could_be_read_draw_a_warning(door, text):
         (frame(id=["a", "b"], power=[0.8, 0.9], p=[0.01, 0.6], notes=None).set_index("id"), {}),
     ],
 )
-def test_an_empty_last_column_is_no_sign_of_a_shift(door, table, options):
-    assert heard(door, table, **options)[1] == []
+def test_an_empty_last_column_is_no_sign_of_a_shift(entry_point, table, options):
+    assert heard(entry_point, table, **options)[1] == []
