@@ -68,7 +68,7 @@ class Kernel(Generic[_Result]):
         self._work = 0.0
         self._compiled: Any = None  # numba's dispatcher, which compiles when it is first called
         self._cache: KernelCache | None = None
-        self._cache_was_empty = False
+        self._may_not_pay = False  # whether compiling might serve only this process
         self._n_signatures = 0
 
     def __call__(self, work: float, *arguments: object) -> _Result:
@@ -85,7 +85,7 @@ class Kernel(Generic[_Result]):
         # Only numba knows where its cache is, so this is not asked any sooner.
         if self._compiled is None:
             self._prepare()
-        return not self._cache_was_empty or self._work > PATIENCE * _WITHOUT_CACHE
+        return not self._may_not_pay or self._work > PATIENCE * _WITHOUT_CACHE
 
     def _run_python(self, arguments: tuple[object, ...]) -> _Result:
         return self.python(*arguments)
@@ -115,11 +115,12 @@ class Kernel(Generic[_Result]):
             files = KernelCache(compiled.stats.cache_path, self.python.__qualname__)
             files.remove_damaged()
         except (RuntimeError, OSError):  # there is nowhere to write
-            self._cache_was_empty = True
+            self._may_not_pay = True
             self._compiled = _dispatcher(self.python, cached=False)
         else:
             self._cache = files
-            self._cache_was_empty = files.is_empty()
+            # A second miss shows that the cache outlasts a process, as a container's does not.
+            self._may_not_pay = files.is_empty() and not files.note_miss()
             self._compiled = compiled
 
     def _note_new_signature(self) -> None:

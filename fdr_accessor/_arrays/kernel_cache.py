@@ -9,6 +9,7 @@ from pathlib import Path
 
 _CODE = ".nbc"
 _CHECKSUM = ".crc"
+_MISSED = ".missed"
 
 
 class KernelCache:
@@ -17,9 +18,18 @@ class KernelCache:
     def __init__(self, folder: str, name: str) -> None:
         self._folder = Path(folder)
         self._pattern = f"*{name}*{_CODE}"
+        self._mark = self._folder / f"{name}{_MISSED}"
 
     def is_empty(self) -> bool:
         return not self._files()
+
+    def note_miss(self) -> bool:
+        """Mark that a process found no code here, and tell whether an earlier one did too."""
+        try:
+            self._mark.touch(exist_ok=False)
+        except OSError as error:
+            return isinstance(error, FileExistsError)
+        return False
 
     def remove_damaged(self) -> None:
         """Delete each file that does not match its checksum. numba then compiles it again."""

@@ -1,5 +1,6 @@
 """The compiled path, in copies of the package that each have a process of their own."""
 
+import importlib
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import fdr_accessor
+from fdr_accessor._arrays import compiler
 
 # Alpha-spending's cost is its threshold. Only the kernel that sums the costs is compiled.
 CALL = """
@@ -97,3 +99,18 @@ def test_a_process_that_outlives_an_upgrade_caches_no_stale_code(package):
     upgrade = f"import fdr_accessor; open({str(rules)!r}, 'a').write({DOUBLED!r})"
     assert cost_over_threshold(package, upgrade) == pytest.approx(1)
     assert cost_over_threshold(package) == pytest.approx(2)
+
+
+def test_a_cache_that_outlasts_a_process_gets_filled(tmp_path, monkeypatch):
+    source = tmp_path / "doubling.py"
+    source.write_text("def double(x):\n    return 2 * x\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    double = importlib.import_module("doubling").double
+
+    def compiles_in_a_new_process():
+        monkeypatch.setattr(compiler.Kernel, "_started", False)
+        assert compiler.Kernel(double)(2 * compiler.PATIENCE, 4) == 8
+        return compiler.Kernel._started
+
+    assert not compiles_in_a_new_process()
+    assert compiles_in_a_new_process()
