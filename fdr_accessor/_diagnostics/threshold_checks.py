@@ -3,9 +3,11 @@
 import numpy as np
 
 from fdr_accessor._arguments.settings import Settings
+from fdr_accessor._arrays.compiler import ScalarKernel
 from fdr_accessor._arrays.segments import spread
-from fdr_accessor._arrays.types import Bools, Floats
+from fdr_accessor._arrays.types import Bools, Floats, Ints
 from fdr_accessor._diagnostics.reviewed import ReviewedCall
+from fdr_accessor._engine.step import read_only
 from fdr_accessor._messages import argument, warn
 
 _WEAK = 0.5  # a p-value above this is no evidence at all
@@ -45,12 +47,13 @@ def check_floor(call: ReviewedCall, threshold: Floats) -> None:
         return
     streams = np.flatnonzero(np.diff(call.known.bounds))  # those that have a p-value
     bounds = np.append(call.known.bounds[streams], len(p))
-    floors = np.minimum.reduceat(p, bounds[:-1])
-    at_floor = p == spread(floors, bounds)
+    floors = np.empty(len(streams))
+    is_tied = _find_floors(len(p) / 20, read_only(p), bounds, floors)
     has_lowest_floor = floors == floors.min()
-    if np.count_nonzero(at_floor) == len(floors) and np.count_nonzero(has_lowest_floor) == 1:
+    if not is_tied and np.count_nonzero(has_lowest_floor) == 1:
         return  # the usual case: no smallest p-value is tied
 
+    at_floor = p == spread(floors, bounds)
     if len(p) < len(call.values):
         threshold = threshold[~np.isnan(call.values)]
     tests = np.flatnonzero(at_floor)
@@ -72,6 +75,23 @@ def check_floor(call: ReviewedCall, threshold: Floats) -> None:
         first = stuck[0]
         where = call.point_at_stream(streams[first])
         _warn_of_floor(call, where, floors[first], counts[first], misses[first])
+
+
+@ScalarKernel
+def _find_floors(p: Floats, bounds: Ints, floors: Floats) -> bool:
+    """Fill in each stream's smallest p-value, and tell whether any stream has it twice."""
+    any_tied = False
+    for k in range(len(floors)):
+        floor = np.inf
+        second = np.inf
+        for i in range(bounds[k], bounds[k + 1]):
+            value = p[i]
+            # Written with min and max, since a branch here would often be mispredicted.
+            second = min(second, max(floor, value))
+            floor = min(floor, value)
+        floors[k] = floor
+        any_tied = any_tied or second == floor
+    return any_tied
 
 
 def _warn_of_floor(call: ReviewedCall, where: str, floor: float, count: int, misses: int) -> None:
