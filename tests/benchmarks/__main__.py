@@ -1,12 +1,14 @@
 """Measure speed and memory against the goals in docs/performance.md."""
 
 import argparse
+import compileall
 import os
 import pkgutil
 import platform
 from importlib import import_module
 from importlib.metadata import version
 
+import fdr_accessor
 from tests import benchmarks
 from tests.support import forced
 
@@ -19,6 +21,9 @@ parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=
 parser.add_argument("--only", nargs="+", choices=names, default=names, help="the parts to run")
 parser.add_argument("--smoke", action="store_true", help="only check that it runs, on tiny tables")
 given = parser.parse_args()
+
+# pip compiles what it installs, as it did pandas; a checkout may have no bytecode.
+compileall.compile_dir(fdr_accessor.__path__[0], quiet=1)
 
 packages = ("pandas", "numpy", "numba", "scipy", "online-fdr")
 print(f"Python {platform.python_version()}, {os.cpu_count()} cores,", end=" ")

@@ -1,13 +1,11 @@
 """What a new process pays for its first call."""
 
 import json
-import shutil
-import subprocess
 import tempfile
 
 from fdr_accessor._arguments.settings import Settings
 from tests.benchmarks.goals import within
-from tests.benchmarks.live import ROOT, fresh
+from tests.benchmarks.live import ROOT, fresh, unpack_first_release
 
 FIRST_RELEASE = "5523492"
 CALLS = {
@@ -40,11 +38,9 @@ def first_call(label, n, way="chosen", source=ROOT):
 
 def small_first_call(shrink):
     with tempfile.TemporaryDirectory() as folder:
-        git = ["git", "archive", "-o", f"{folder}/old.zip", FIRST_RELEASE, "fdr_accessor"]
-        if subprocess.run(git, cwd=ROOT, capture_output=True).returncode:
+        if not unpack_first_release(folder):
             print(f"Without commit {FIRST_RELEASE}, a first call cannot be compared with its own.")
             return
-        shutil.unpack_archive(f"{folder}/old.zip", folder)
         n = 10_000 // shrink
         for label in ["saffron", "lord, batches"] if shrink == 1 else ["saffron"]:
             rounds = range(5 if shrink == 1 else 1)

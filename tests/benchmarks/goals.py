@@ -1,6 +1,5 @@
 """The goals. Each function yields rows, and divides its tables' sizes by `shrink`."""
 
-import compileall
 import copy
 import subprocess
 import sys
@@ -12,7 +11,6 @@ import pandas as pd
 from online_fdr.p_values import Saffron
 from scipy.stats import false_discovery_control
 
-import fdr_accessor
 from fdr_accessor import Stream
 from fdr_accessor._procedures.registry import METHODS
 from tests.benchmarks.measure import duration, peak_bytes, seconds
@@ -142,8 +140,6 @@ def new_process(shrink):
     def python(code):
         return partial(subprocess.run, [sys.executable, "-c", code], check=True)
 
-    # pip compiles what it installs, as it did pandas; a checkout may have no bytecode.
-    compileall.compile_dir(fdr_accessor.__path__[0], quiet=1)
     ours = "import fdr_accessor, pandas as pd\n"
     ours += f"pd.DataFrame({{'p': {pvalues(100).tolist()}}}).onlinefdr.saffron()"
     times = seconds(python(ours), python("import pandas"), rounds=max(15 // shrink, 1))

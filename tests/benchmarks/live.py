@@ -1,5 +1,6 @@
 """The goals for testing that goes on: streams, their files, and logbooks."""
 
+import compileall
 import contextlib
 import itertools
 import json
@@ -35,6 +36,7 @@ def unpack_first_release(folder):
     if not shutil.which("git") or subprocess.run(git, cwd=ROOT, capture_output=True).returncode:
         return False
     shutil.unpack_archive(f"{folder}/old.zip", folder)
+    compileall.compile_dir(folder, quiet=1)  # as the benchmark does for today's code
     return True
 
 
