@@ -1,14 +1,22 @@
 """What many tests need."""
 
 import contextlib
+import math
+import os
 import warnings
 from unittest import mock
 
 import numpy as np
+from hypothesis import settings
 from scipy.special import ndtr
 
 from fdr_accessor import OnlineFDRWarning
 from fdr_accessor._arrays import compiler
+
+
+def examples(n):
+    """Give a costly property test n examples if ALL_EXAMPLES is set, as in CI, and else a third."""
+    return settings(max_examples=n if os.environ.get("ALL_EXAMPLES") else math.ceil(n / 3))
 
 
 def forced(path):

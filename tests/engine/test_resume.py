@@ -14,7 +14,7 @@ from fdr_accessor import Stream
 from fdr_accessor._procedures.registry import METHODS
 from tests import naive
 from tests.cases import FORGETTING, FORMS, OVERLAPPING, STEP_UP, VARIANTS, cases, within_teams
-from tests.support import quiet
+from tests.support import examples, quiet
 
 ROW_FORMS = ("rows", "s", "lag", "lags", "end")
 
@@ -79,7 +79,7 @@ def check_resumes(case, data, path):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@settings(max_examples=15)
+@examples(15)
 @given(data=st.data())
 def test_every_method_resumes(variant, data, tmp_path):
     case = data.draw(cases(variant, gaps=True, ordered=True))
@@ -87,7 +87,7 @@ def test_every_method_resumes(variant, data, tmp_path):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@settings(max_examples=25)
+@examples(25)
 @given(data=st.data())
 def test_every_form_resumes(form, data, tmp_path):
     variant = data.draw(st.sampled_from(["saffron-columns", "saffron-classic"]))
@@ -96,7 +96,7 @@ def test_every_form_resumes(form, data, tmp_path):
 
 
 @pytest.mark.parametrize("form", sorted(FORMS.keys() - {"rows", "lag"}))
-@settings(max_examples=25)
+@examples(25)
 @given(data=st.data())
 def test_any_other_split_is_refused_and_changes_nothing(form, data):
     case = data.draw(cases("saffron", forms=[form], gaps=True, ordered=form not in ROW_FORMS))
@@ -126,7 +126,7 @@ def test_single_tests_equal_one_table(variant, data):
 
 
 @pytest.mark.parametrize("variant", ["saffron", "addis-classic", "fallback", "addis_spending"])
-@settings(max_examples=20)
+@examples(20)
 @given(data=st.data())
 def test_plan_and_observe_equal_a_table_with_times(variant, data):
     case = data.draw(cases(variant, forms=["time_end"]))

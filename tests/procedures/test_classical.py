@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -9,7 +9,7 @@ from fdr_accessor import Stream
 from fdr_accessor._core import exponentials, gamma
 from tests import naive
 from tests.cases import INVESTING, cases
-from tests.support import forced, pvalues, quiet, run
+from tests.support import examples, forced, pvalues, quiet, run
 
 N = 100_000
 
@@ -21,7 +21,7 @@ def defaults(method, n, alpha=0.05):
 
 
 @pytest.mark.parametrize("method", INVESTING)
-@settings(max_examples=120)
+@examples(120)
 @given(data=st.data())
 def test_every_form_equals_the_definition(method, data):
     case = data.draw(cases(f"{method}-classic", gaps=True))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import false_discovery_control
@@ -11,7 +11,7 @@ from scipy.stats import false_discovery_control
 from fdr_accessor import Stream
 from tests import naive
 from tests.cases import cases
-from tests.support import pvalues, run
+from tests.support import examples, pvalues, run
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_batch_horizon_counts_batches():
 
 
 @pytest.mark.parametrize("variant", ["toad", "toad-deadline"])
-@settings(max_examples=200)
+@examples(200)
 @given(data=st.data())
 def test_toad_equals_sorting_at_every_stage(variant, data):
     case = data.draw(cases(variant, forms=["rows"]))

@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tests import naive
 from tests.cases import INVESTING, cases
-from tests.support import pvalues, run
+from tests.support import examples, pvalues, run
 
 
 @st.composite
@@ -21,7 +21,7 @@ def paper_problems(draw):
     return p, s, lam, pi, draw(st.sampled_from([np.pi / 60, np.e / 7]))
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(paper_problems())
 def test_equals_the_planning_ahead_equations(problem):
     p, s, lam, pi, alpha = problem
@@ -33,7 +33,7 @@ def test_equals_the_planning_ahead_equations(problem):
 
 
 @pytest.mark.parametrize("method", INVESTING)
-@settings(max_examples=120)
+@examples(120)
 @given(data=st.data())
 def test_default_schedule_with_every_form(method, data):
     case = data.draw(cases(method, gaps=True))
