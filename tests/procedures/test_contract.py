@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
@@ -11,7 +11,7 @@ from fdr_accessor import simulate
 from fdr_accessor._procedures.registry import METHODS
 from tests import naive
 from tests.cases import FORMS, STEP_UP, VARIANTS, cases, random_table, within_teams
-from tests.support import forced, quiet
+from tests.support import examples, forced, quiet
 
 DECISION = ["threshold", "rejected"]
 GUARANTEES = {name: METHODS[method].guarantee(given) for name, (method, given) in VARIANTS.items()}
@@ -26,11 +26,11 @@ def is_monotone(variant):
     return not GUARANTEES[variant].needs_conservative and GUARANTEES[variant].status != "unproven"
 
 
-def contract(applies=lambda variant: True, examples=25):
+def contract(applies=lambda variant: True, n_examples=25):
     names = [name for name in VARIANTS if applies(name)]
 
     def decorate(test):
-        test = settings(max_examples=examples)(given(data=st.data())(test))
+        test = examples(n_examples)(given(data=st.data())(test))
         return pytest.mark.parametrize("variant", names)(test)
 
     return decorate
@@ -108,7 +108,7 @@ def test_later_groups_change_nothing_earlier(variant, data):
     assert_frame_equal(case.run(early)[DECISION], whole, check_exact=True)
 
 
-@contract(examples=15)
+@contract(n_examples=15)
 def test_by_equals_separate_calls(variant, data):
     case = data.draw(cases(variant, gaps=True))
     table, more = within_teams(case.table), {"details": True}
@@ -122,7 +122,7 @@ def test_by_equals_separate_calls(variant, data):
     assert_frame_equal(together, pd.concat(parts).sort_index(), check_exact=True)
 
 
-@contract(examples=15)
+@contract(n_examples=15)
 def test_compiled_equals_uncompiled(variant, data):
     case = data.draw(cases(variant, gaps=True))
     by = data.draw(st.sampled_from([None, "team"]))
@@ -133,7 +133,7 @@ def test_compiled_equals_uncompiled(variant, data):
         assert_frame_equal(case.run(table, by=by, details=True), plain, check_exact=True)
 
 
-@contract(examples=15)
+@contract(n_examples=15)
 def test_a_skipped_row_is_no_test(variant, data):
     case = data.draw(cases(variant, forms=FORMS.keys() - {"s", "end"}, gaps=True))
     table = case.table.assign(finish=case.table["finish"].fillna(case.table["start"]))
