@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, is_hypothesis_test, settings
 
-from tests.support import forced
+from tests.support import ALL_TESTS, forced
 from tests.table.entry_points import ENTRY_POINTS
 
 settings.register_profile(
@@ -22,6 +22,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if is_hypothesis_test(getattr(item, "obj", None)):
             item.add_marker(pytest.mark.slow)
+        if item.get_closest_marker("costly") and not ALL_TESTS:
+            item.add_marker(pytest.mark.skip(reason="it is costly: set ALL_TESTS=1 to run it"))
 
 
 @pytest.fixture(params=["python", pytest.param("compiled", marks=pytest.mark.slow)])

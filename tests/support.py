@@ -13,10 +13,13 @@ from scipy.special import ndtr
 from fdr_accessor import OnlineFDRWarning
 from fdr_accessor._arrays import compiler
 
+# The costliest checks run only if this is set, as it is in CI.
+ALL_TESTS = bool(os.environ.get("ALL_TESTS"))
+
 
 def examples(n):
-    """Give a costly property test n examples if ALL_EXAMPLES is set, as in CI, and else a third."""
-    return settings(max_examples=n if os.environ.get("ALL_EXAMPLES") else math.ceil(n / 3))
+    """Give a costly property test n examples under ALL_TESTS, and else a third."""
+    return settings(max_examples=n if ALL_TESTS else math.ceil(n / 3))
 
 
 def forced(path):

@@ -111,6 +111,7 @@ def test_what_depends_on_row_order_survives_the_shuffle(options):
 
 
 @pytest.mark.parametrize("how", ["tasks", "disk"])
+@pytest.mark.costly
 def test_rows_return_to_their_own_partitions(how):
     frame = cut(experiments(), *range(6, 240, 6))  # enough for a shuffle in two stages
     with dask.config.set({"dataframe.shuffle.method": how}):
@@ -401,6 +402,7 @@ def parquet(tmp_path):
 
 
 @pytest.mark.parametrize("how", [None, "p2p"])
+@pytest.mark.costly
 def test_parquet_on_a_cluster(client, parquet, tmp_path, how):
     assert parquet.map_partitions(lambda part: part["metric"].nunique()).compute().min() == 3
     table = parquet.compute()
@@ -420,6 +422,7 @@ def test_parquet_on_a_cluster(client, parquet, tmp_path, how):
     assert list(imported.values()) == [False, False]
 
 
+@pytest.mark.costly
 def test_a_cluster_sends_its_warnings_to_the_client(client):
     with pytest.warns(OnlineFDRWarning) as caught:
         doubtful().onlinefdr.lord(by="m").compute(scheduler=client)

@@ -23,7 +23,7 @@ print(result["fdp_hat"].iloc[-1] / result["threshold"].sum())
 """
 DOUBLED = "\n@helper\ndef cost(rule, p, level, lam, tau):\n    return 2 * level\n"
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.costly
 
 
 @pytest.fixture

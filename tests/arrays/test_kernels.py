@@ -79,6 +79,7 @@ EXTREMES = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "options"), EXTREMES)
+@pytest.mark.costly
 def test_extreme_numbers_raise_nothing_in_python_and_agree_with_the_compiled_path(method, options):
     table = pd.DataFrame(
         {

@@ -33,6 +33,7 @@ def rising(seed, n, by):
 
 @pytest.mark.parametrize(("method", "form"), [(m, f) for m in CALLS for f in forms_of(m)])
 @pytest.mark.slow
+@pytest.mark.costly
 def test_appending_rows_changes_no_threshold(method, form):
     for seed, by in ((0, None), (1, "team")):
         table, rng = rising(seed, 16, by), np.random.default_rng(seed)

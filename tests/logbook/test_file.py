@@ -316,6 +316,7 @@ def test_an_empty_file_draws_a_warning(path):
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_no_flipped_bit_changes_anything_in_silence(path, hasty):
     def outcomes():
         """Use the book in each way that reads another part of it."""

@@ -68,6 +68,7 @@ SEQUENCES = {"flat": np.full(N, 1 / N), "steep": 0.5 ** np.arange(1, N + 1)}
 @pytest.mark.parametrize("method", ["lord", "saffron"])
 @pytest.mark.parametrize("name", ["classic", *SEQUENCES])
 @pytest.mark.slow
+@pytest.mark.costly
 def test_long_streams_equal_the_direct_sum(stream, method, name):
     w0, sequence = defaults(method, N)
     result = run(pd.DataFrame({"p": STREAMS[stream]}), method, gamma=SEQUENCES.get(name, name))

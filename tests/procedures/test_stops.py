@@ -12,6 +12,7 @@ from tests.support import run
 
 @pytest.mark.parametrize("variant", ["saffron", "lord-classic", "lond"])
 @given(data=st.data(), most=st.integers(0, 6), tests=st.integers(0, 30), wrap=st.booleans())
+@pytest.mark.costly
 def test_a_stop_cuts_the_planned_thresholds_by_stage(variant, data, most, tests, wrap):
     case = data.draw(cases(variant))
     expected, rejections = case.run(), 0

@@ -63,6 +63,7 @@ def test_compare_takes_the_rows_as_a_table(tmp_path):
     ("method", "options"),
     [("lord", {"gamma": "classic"}), ("saffron", {"batch": "week"}), ("lond", {"lag": 2})],
 )
+@pytest.mark.costly
 def test_the_next_threshold_is_the_books_or_is_refused(method, options, tmp_path):
     rng = np.random.default_rng(0)
     tests = TESTS.assign(week=np.arange(12) // 3)

@@ -232,6 +232,7 @@ MUTATIONS = [..., None, True, -1, 0, 0.5, 7, 1e300, 10**400, "x", [], [[1]], {},
 
 @pytest.mark.parametrize("name", ["delays", "long", "by", "toad", "functions", "time_text"])
 @pytest.mark.slow
+@pytest.mark.costly
 def test_a_file_with_any_field_changed_is_refused_or_works(name, path):
     recipe, document, outcomes = Recipe(name), saved(name), set()
     recipe.path, recipe.rest = path, recipe.rest[:4]
