@@ -20,6 +20,7 @@ import numpy as np
 
 from fdr_accessor._arrays.compiler import Kernel, helper
 from fdr_accessor._arrays.types import Floats, Ints
+from fdr_accessor._engine.step import read_only
 
 ENOUGH = 20  # tests, for a stream to be judged at all
 
@@ -58,8 +59,7 @@ def find_sorted(values: Floats, bounds: Ints, *, in_blocks: bool = True) -> int 
         return None
     chances = np.ones(len(sizes))
     tilts = np.zeros(len(sizes), dtype=np.int64)
-    values = values.view()
-    values.flags.writeable = False  # as pandas hands it out, so that the kernel is compiled once
+    values = read_only(values)
     work = min(len(values), n_judged * _SAMPLE) // 4
     _scan(work, values, bounds, in_blocks, chances, tilts)
 
